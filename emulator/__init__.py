@@ -1,0 +1,1 @@
+"""Scenarios, labels, workloads, schedules, the engines, the checker and the run folder."""

@@ -1,0 +1,1 @@
+"""One physical node: sockets, wire format, event loop, timers, link shaping and counters."""
