@@ -1,0 +1,105 @@
+"""What a query costs in the quiet network: path length, messages, results and false positives.
+
+Different kinds of request are never averaged together.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from analysis import measures, style
+from analysis.figures.chart import (
+    Chart,
+    Looks,
+    draw_bars,
+    draw_lines,
+    file_name,
+    scale_x,
+    scale_y,
+    show_percentages,
+    shown_in,
+)
+from analysis.run import Run
+
+_MAX_PATTERNS = 12
+_SIZE_NAMES = {"word": "word length"}
+_MEANS = {
+    "path_length": ("Path length (hops)", "Mean path length to the matching nodes"),
+    "messages": ("Messages per query", "Mean number of query messages"),
+    "results": ("Results per query", "Mean number of results, false positives included"),
+}
+
+
+@dataclass(frozen=True)
+class _Breakdown:
+    """Some queries, and the column that goes along the x axis."""
+
+    queries: pd.DataFrame
+    column: str
+    name: str
+    remark: str = ""
+
+
+def query_charts(run: Run, looks: Looks) -> Iterator[Chart]:
+    steady = measures.counted(run.queries[run.queries["phase"] == "steady"])
+    for breakdown in _breakdowns(steady):
+        queries, by = breakdown.queries, ["method", breakdown.column]
+        searches_text = queries["kind"].isin(["word", "pattern"]).all()
+        for measure, (axis_name, caption) in _MEANS.items():
+            if measure == "results" and not searches_text and queries["results"].max() <= 1:
+                continue
+            means = measures.mean_with_interval(queries, by, measure)
+            caption = f"{caption}, by {breakdown.name}, with 95% intervals over this run's queries."
+            yield from _chart(measure, caption, axis_name, means, breakdown, looks)
+        if searches_text:
+            caption = f"The share of all results that do not match, by {breakdown.name}."
+            rates = _false_positive_rates(queries, by)
+            yield from _chart("false_positive_rate", caption, "False-positive rate", rates, breakdown, looks)
+
+
+def _breakdowns(queries: pd.DataFrame) -> Iterator[_Breakdown]:
+    unsized = []
+    for kind, of_kind in queries.groupby("kind", sort=False):
+        if kind == "pattern":
+            patterns = of_kind["word"].unique()
+            first = of_kind[of_kind["word"].isin(patterns[:_MAX_PATTERNS])]
+            cut = f" Only the first {_MAX_PATTERNS} of {len(patterns)} patterns are shown."
+            yield _Breakdown(first, "word", "pattern", cut if len(patterns) > _MAX_PATTERNS else "")
+        elif kind == "word" or of_kind["size"].nunique() > 1:
+            yield _Breakdown(of_kind, "size", _SIZE_NAMES.get(str(kind), f"{kind} size"))
+        else:
+            unsized.append(of_kind)
+    if unsized:
+        yield _Breakdown(pd.concat(unsized), "kind", "kind of request")
+
+
+def _false_positive_rates(queries: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    rows = [
+        (*group, len(of_group), measures.false_positive_rate(of_group), math.nan, math.nan)
+        for group, of_group in queries.groupby(by, sort=False)
+    ]
+    return pd.DataFrame(rows, columns=[*by, "n", "mean", "low", "high"]).dropna(subset=["mean"])
+
+
+def _chart(
+    measure: str, caption: str, axis_name: str, means: pd.DataFrame, breakdown: _Breakdown, looks: Looks
+) -> Iterator[Chart]:
+    if means.empty:
+        return
+    as_lines = breakdown.column == "size" and means["size"].nunique() > 1
+    shown = shown_in(means, looks)
+    with style.figure() as fig:
+        ax = fig.subplots()
+        if as_lines:
+            draw_lines(ax, means, "size", shown)
+            scale_x(ax, means["size"])
+        else:
+            draw_bars(ax, means, breakdown.column, shown, list(means[breakdown.column].unique()))
+        scale_y(ax, means["mean"])
+        if measure == "false_positive_rate":
+            show_percentages(ax)
+        ax.set(xlabel=style.printable(breakdown.name.capitalize()), ylabel=axis_name)
+        style.legend(fig, shown, bars=not as_lines)
+    yield Chart(file_name(measure, "by", breakdown.name), caption + breakdown.remark, fig, means)

@@ -1,0 +1,147 @@
+"""Churn and faults over time.
+
+Each method has a clock of its own, so all times here count from the start of its churn phase. Recall and
+latency are of that phase's queries alone, grouped by when they were issued.
+"""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from analysis import measures, style
+from analysis.figures.chart import Chart, Looks, scale_recall, scale_y, shown_in
+from analysis.run import Run
+
+_MAX_BINS = 40
+_FAULT_NAMES = {"killed": "kill", "left": "leave", "paused": "pause", "partitioned": "partition"}
+_FAULT_ENDS = {"paused": "resumed", "partitioned": "healed"}
+_AXIS_NAMES = {
+    "population": "Live nodes",
+    "recall": "Recall",
+    "latency_p50_ms": "Median (ms)",
+    "latency_p95_ms": "95th pct. (ms)",
+    "upkeep_per_node_per_s": "Upkeep (messages/node/s)",
+    "wrong_links": "Wrong links",
+    "wrong_entries": "Wrong entries",
+}
+
+
+def time_charts(run: Run, looks: Looks) -> Iterator[Chart]:
+    samples, bins, faults = _samples(run), query_bins(run), fault_spans(run)
+    wrong = ["wrong_links", "wrong_entries"] if samples["wrong_entries"].max() > 0 else ["wrong_links"]
+    latencies = ["latency_p50_ms", "latency_p95_ms"]
+    for name, caption, table, columns in [
+        ("population", "Live nodes.", samples, ["population"]),
+        ("recall", "The share of matching nodes reached, by when the query was issued.", bins, ["recall"]),
+        ("latency", "Query latency, timeouts included, by when the query was issued.", bins, latencies),
+        ("upkeep", "Messages other than query messages.", samples, ["upkeep_per_node_per_s"]),
+        ("wrong-links", "What differs from the ideal overlay of the live nodes.", samples, wrong),
+    ]:
+        if table[columns[0]].notna().any():
+            kept = ["method", "time_s", *(["queries"] if table is bins else []), *columns]
+            yield _chart(run, f"{name}-over-time", caption, table[kept], faults, looks)
+
+
+def query_bins(run: Run) -> pd.DataFrame:
+    """Recall and latency per method and stretch of the churn phase; `time_s` is the stretch's middle."""
+    queries = _on_churn_clock(run, measures.counted(run.queries[run.queries["phase"] == "churn"]), "issued_s")
+    rows = []
+    if not queries.empty:
+        width_s = max(1, math.ceil(queries["time_s"].max() / _MAX_BINS))
+        places = queries["time_s"] // width_s
+        for method, of_method in queries.groupby("method", sort=False):
+            # An empty stretch gets a row too, so that the line has a gap there.
+            for place in range(int(places[of_method.index].max()) + 1):
+                inside = of_method[places[of_method.index] == place]
+                latencies_ms = inside["latency_ms"].quantile([0.5, 0.95])
+                rows.append(
+                    (method, (place + 0.5) * width_s, len(inside), measures.recall(inside), *latencies_ms)
+                )
+    return pd.DataFrame(
+        rows, columns=["method", "time_s", "queries", "recall", "latency_p50_ms", "latency_p95_ms"]
+    )
+
+
+def fault_spans(run: Run) -> pd.DataFrame:
+    """When each scheduled fault really began and ended, as the median over the methods.
+
+    A kill or a leave ends as it begins. A pause or partition that the run did not see end has no `end_s`.
+    """
+    events = _on_churn_clock(run, run.events.dropna(subset=["fault"]), "at_s")
+    rows = []
+    for fault, of_fault in events.groupby("fault"):
+        begun = of_fault[of_fault["event"].isin(list(_FAULT_NAMES))]
+        if begun.empty:
+            continue
+        event = begun["event"].iloc[0]
+        ended = of_fault[of_fault["event"] == _FAULT_ENDS.get(event, event)]
+        start_s, end_s = (part.groupby("method")["time_s"].min().median() for part in (begun, ended))
+        rows.append((fault, _FAULT_NAMES[event], start_s, end_s))
+    return pd.DataFrame(rows, columns=["fault", "kind", "start_s", "end_s"])
+
+
+def _samples(run: Run) -> pd.DataFrame:
+    samples = _on_churn_clock(run, run.samples, "at_s")
+    node_seconds = samples["population"] * samples["interval_s"]
+    return samples.assign(upkeep_per_node_per_s=samples["upkeep_sent"] / node_seconds.where(node_seconds > 0))
+
+
+def _on_churn_clock(run: Run, table: pd.DataFrame, column: str) -> pd.DataFrame:
+    starts_s = {method: _churn_start_s(run, method) for method in run.methods}
+    shifted = table.assign(time_s=table[column] - table["method"].map(starts_s).astype(float))
+    return shifted.dropna(subset=["time_s"]).sort_values("time_s", kind="stable")
+
+
+def _churn_start_s(run: Run, method: str) -> float:
+    recorded_s = run.phase_info(method, "churn").get("started_s")
+    if recorded_s is not None:
+        return float(recorded_s)
+    # A run that was killed in this phase may not have noted its start.
+    samples = run.samples[run.samples["method"] == method]
+    queries = run.queries[(run.queries["method"] == method) & (run.queries["phase"] == "churn")]
+    return measures.earliest([*(samples["at_s"] - samples["interval_s"]), *queries["issued_s"]])
+
+
+def _chart(
+    run: Run, name: str, caption: str, data: pd.DataFrame, faults: pd.DataFrame, looks: Looks
+) -> Chart:
+    columns = [column for column in data if column in _AXIS_NAMES]
+    shown = shown_in(data, looks)
+    churn_s = pd.Series([run.phase_info(m, "churn").get("duration_s") for m in shown], dtype=float).median()
+    end_s = 1.02 * data["time_s"].max()
+    with style.figure(height_in=2.5 if len(columns) == 1 else 3) as fig:
+        axes = fig.subplots(len(columns), sharex=True, squeeze=False)[:, 0]
+        for ax, column in zip(axes, columns, strict=True):
+            _draw_measure(ax, data, column, shown)
+            _mark_faults(ax, faults[faults["start_s"] < end_s], end_s, named=ax is axes[0])
+            if churn_s < data["time_s"].max():
+                ax.axvline(churn_s, color=style.GREY, lw=0.7, ls=":")
+        axes[-1].set(xlabel="Time since the churn phase began (s)", xlim=(0, max(end_s, 1)))
+        fig.align_ylabels()
+        style.legend(fig, shown)
+    if churn_s < data["time_s"].max():
+        caption += " The churn phase ends at the dotted line."
+    return Chart(name, caption, fig, data)
+
+
+def _draw_measure(ax: Axes, data: pd.DataFrame, column: str, shown: Looks) -> None:
+    for index, (method, look) in enumerate(shown.items()):
+        line = data[data["method"] == method]
+        step = max(1, len(line) // 6) if line[column].notna().all() else 1  # A lone point needs its marker.
+        ax.plot(line["time_s"], line[column], markevery=(index * step // len(shown), step), **look.line())
+    ax.set_ylabel(_AXIS_NAMES[column])
+    if column == "recall":
+        scale_recall(ax, data["recall"].min())
+    else:
+        scale_y(ax, data[column])
+
+
+def _mark_faults(ax: Axes, faults: pd.DataFrame, chart_end_s: float, *, named: bool) -> None:
+    for kind, start_s, end_s in zip(faults["kind"], faults["start_s"], faults["end_s"], strict=True):
+        ax.axvline(start_s, color=style.GREY, lw=0.7, ls="--", zorder=1)
+        if end_s != start_s:
+            ax.axvspan(start_s, chart_end_s if math.isnan(end_s) else end_s, color="black", alpha=0.07, lw=0)
+        if named:
+            ax.text(start_s, 1.01, kind, transform=ax.get_xaxis_transform(), size=6, ha="center", va="bottom")

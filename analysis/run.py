@@ -1,0 +1,170 @@
+"""Reads a run folder into DataFrames.
+
+A run may have been killed at any moment, so a file may be missing, empty or end in a torn line. Damage
+anywhere else is refused, because a table with a hole in it would still look right. Every known column
+exists in every table, unknown ones are kept, and text stays text.
+"""
+
+import json
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import pandas as pd
+
+FORMAT = 1
+PHASES = ("build", "steady", "churn", "settled")
+
+
+class BadRunFolder(ValueError):
+    """The folder holds no run or campaign that this version can read."""
+
+
+@dataclass(frozen=True)
+class _Columns:
+    text: str
+    numbers: str
+    lists: str = ""
+    flags: str = ""
+
+
+_TABLES = {
+    "queries": _Columns(
+        text="method phase kind word outcome",
+        numbers="size source issued_s ended_s messages path_length false_positives expected found stale "
+        "retries",
+        lists="deliveries",
+        flags="exact",
+    ),
+    "nodes": _Columns(
+        text="method phase host",
+        numbers="node pid sent received upkeep_sent upkeep_received routing_entries stored_ids replica_ids "
+        "spare_entries table_bytes index_bytes dropped rejected cpu_s memory_mib",
+        lists="labels hot_keys busy_keys",
+        flags="alive",
+    ),
+    "events": _Columns(text="method event label", numbers="at_s node fault"),
+    "samples": _Columns(
+        text="method phase",
+        numbers="at_s interval_s population upkeep_sent wrong_links wrong_entries loop_lag_ms cpu_share",
+    ),
+    "routes": _Columns(text="method phase word", numbers="source", lists="deliveries edges graph"),
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Run:
+    """A run folder in memory: `info` is run.json, and each DataFrame is the .jsonl file of its name."""
+
+    path: Path
+    info: dict[str, Any]
+    scenario: dict[str, Any]
+    queries: pd.DataFrame
+    nodes: pd.DataFrame
+    events: pd.DataFrame
+    samples: pd.DataFrame
+    routes: pd.DataFrame
+
+    @property
+    def methods(self) -> list[str]:
+        """The methods that left any trace, in the order in which they ran."""
+        tables = (self.queries, self.nodes, self.events, self.samples, self.routes)
+        recorded = [method for table in tables for method in table["method"].dropna().unique()]
+        return list(dict.fromkeys([*(self.info.get("methods") or {}), *recorded]))
+
+    def method_info(self, method: str) -> dict[str, Any]:
+        """What run.json says of a method; empty if the run ended before that was written."""
+        return (self.info.get("methods") or {}).get(method) or {}
+
+    def phase_info(self, method: str, phase: str) -> dict[str, Any]:
+        """What run.json says of one phase of a method; empty if nothing."""
+        return (self.method_info(method).get("phases") or {}).get(phase) or {}
+
+    def __repr__(self) -> str:
+        return (
+            f"<Run {self.path}: {self.info['status']}, {self.info['verdict']}, {len(self.queries)} queries>"
+        )
+
+
+def load_run(path: str | Path) -> Run:
+    """Reads whatever the run in this folder has written so far."""
+    folder = Path(path)
+    if not folder.is_dir():
+        raise BadRunFolder(f"{folder} is not a folder.")
+    if (folder / "campaign.json").exists():
+        raise BadRunFolder(f"{folder} holds a campaign, not a single run. Its runs are in folders inside it.")
+    if not any((folder / name).exists() for name in ["run.json", *(f"{table}.jsonl" for table in _TABLES)]):
+        raise BadRunFolder(f"{folder} is not a run folder: it has no run.json.")
+    info = _read_info(folder / "run.json")
+    tables = {name: _read_table(folder / f"{name}.jsonl", columns) for name, columns in _TABLES.items()}
+    return Run(folder, info, _read_scenario(folder / "scenario.toml"), **tables)
+
+
+def check_format(document: Any, file: Path) -> None:
+    """Refuses a run.json or campaign.json that this version might misread."""
+    found = document.get("format") if isinstance(document, dict) else None
+    if not isinstance(found, int):
+        raise BadRunFolder(f"{file} was not written by Skipyard: it has no format number.")
+    if found > FORMAT:
+        raise BadRunFolder(
+            f"{file} has format {found}, but this version reads up to format {FORMAT}. Upgrade Skipyard."
+        )
+
+
+def _read_bytes(file: Path) -> bytes:
+    try:
+        return file.read_bytes()
+    except FileNotFoundError:
+        return b""
+    except OSError as error:
+        raise BadRunFolder(f"Cannot read {file}: {error.strerror}.") from error
+
+
+def _read_info(file: Path) -> dict[str, Any]:
+    unknown = {"status": "unknown", "verdict": "unknown"}
+    try:
+        info = json.loads(_read_bytes(file))
+    except (json.JSONDecodeError, UnicodeDecodeError):
+        return {**unknown, "error": "run.json is missing or damaged."}
+    check_format(info, file)
+    return {**info, **{key: info.get(key) or value for key, value in unknown.items()}}
+
+
+def _read_scenario(file: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(_read_bytes(file).decode())
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError):
+        return {}
+
+
+def _read_rows(file: Path) -> list[dict[str, Any]]:
+    decoder = msgspec.json.Decoder(dict[str, Any])
+    lines = _read_bytes(file).rstrip().splitlines()
+    rows = []
+    for number, line in enumerate(lines, start=1):
+        try:
+            rows.append(decoder.decode(line))
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            if line.strip() and number < len(lines):
+                raise BadRunFolder(f"{file} is damaged at line {number}: {error}.") from error
+    return rows
+
+
+def _read_table(file: Path, columns: _Columns) -> pd.DataFrame:
+    table = pd.DataFrame(_read_rows(file))
+    for name in f"{columns.text} {columns.numbers} {columns.lists} {columns.flags}".split():
+        if name not in table:
+            table[name] = None
+    try:
+        for name in columns.numbers.split():
+            table[name] = pd.to_numeric(table[name])
+        for name in columns.flags.split():
+            table[name] = table[name].astype("boolean")
+    except (TypeError, ValueError) as error:
+        raise BadRunFolder(f"{file} has a wrong value in the field {name}: {error}.") from error
+    for name in columns.lists.split():
+        lists = [value if isinstance(value, list) else [] for value in table[name]]
+        table[name] = pd.Series(lists, index=table.index, dtype=object)
+    return table

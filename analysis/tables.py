@@ -1,0 +1,57 @@
+"""Tables as text: numbers for people to read, and CSV files in which users' text stays text."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+NOT_MEASURED = "–"
+
+_MISREAD = re.compile(
+    r"""
+    \s*[=+\-@'].*                       # a formula, or our own mark
+    | [\t\r].*
+    | \s*\.?\d[\d\s.,:/%e+\-]*          # a number, a date or a time
+    | \#?n/?a | \#n/a\ n/a | <na> | nan | null | none | inf | infinity | true | false
+    """,
+    re.VERBOSE | re.IGNORECASE | re.DOTALL,
+)
+
+
+def write_csv(table: pd.DataFrame, path: str | Path) -> None:
+    """Writes UTF-8 without the index, and with an apostrophe before text such as `=1+1`, `007` or `NA`."""
+    safe = table.rename(columns=_as_text)
+    for name in safe.columns:
+        if not pd.api.types.is_numeric_dtype(safe[name]):
+            safe[name] = safe[name].map(_as_text)
+    # With this line end, a lone carriage return in a cell is quoted too.
+    safe.to_csv(path, index=False, float_format="%.12g", lineterminator="\r\n", errors="backslashreplace")
+
+
+def _as_text(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and _MISREAD.fullmatch(cell) else cell
+
+
+def number(value: float) -> str:
+    """Three significant digits, or all of them before the point."""
+    if pd.isna(value):
+        return NOT_MEASURED
+    if value == 0:
+        return "0"
+    magnitude = math.floor(math.log10(abs(float(f"{value:.3g}"))))
+    return f"{value:,.{max(0, 2 - magnitude)}f}"
+
+
+def count(value: float) -> str:
+    return NOT_MEASURED if pd.isna(value) else f"{value:,.0f}"
+
+
+def percent(share: float) -> str:
+    """Only all is 100% and only none is 0%: rounding never hides a miss."""
+    if pd.isna(share):
+        return NOT_MEASURED
+    if share in (0, 1):
+        return f"{share:.0%}"
+    return "<0.01%" if 0 < share < 0.0001 else ">99.99%" if 0.9999 < share < 1 else f"{share:.2%}"
