@@ -1,0 +1,242 @@
+"""Reads the labels in a file, in whatever shape it has, and says how it read them.
+
+A label is NFC, case-folded unless case is kept, and has no leading '#'. Nothing else is done to it: `NA` and
+`007` stay text. Files are read as a stream, so only the distinct labels have to fit in memory.
+"""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+from emulator.errors import BadInput
+from emulator.inputs.cells import MISSING, SPREADSHEET_ERRORS, Content, hashtags_in, is_phrase, tags_in
+from emulator.inputs.columns import (
+    COLUMN_OPTION,
+    Layout,
+    choose_columns,
+    choose_separator,
+    find_layout,
+    is_tag_name,
+)
+from emulator.inputs.files import GIB, InputFile, Text, open_input
+from emulator.inputs.tables import SAMPLE_ROWS, SEPARATOR_NAMES, Row, open_sheets, split_text, usual_width
+from emulator.inputs.tweets import is_json, json_tags
+
+MAX_LABEL_LENGTH = 280
+MAX_LABELS = 10_000_000
+MAX_FILE_BYTES = 16 * GIB
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_TOTALS = ("Total", "TOTAL", "Total:", "Totals", "Grand Total", "Sum", "Summe", "Gesamt")
+
+
+@dataclass(frozen=True)
+class LabelFile:
+    """The distinct labels in order of first appearance, and for the user, how they were read."""
+
+    labels: list[str]
+    how: str
+
+
+def normalise(text: str, keep_case: bool) -> str:
+    """The form in which labels and query words are compared."""
+    composed = unicodedata.normalize("NFC", text)
+    return composed if keep_case else unicodedata.normalize("NFC", composed.casefold())
+
+
+def read_labels(
+    path: Path, *, keep_case: bool = False, column: str | None = None, encoding: str | None = None
+) -> LabelFile:
+    """`column` is a name, a number from 1, "all", `SHEET!COLUMN` in a workbook, or a key in JSON."""
+    reading = _Reading(keep_case)
+    with open_input(path, MAX_FILE_BYTES) as file:
+        if file.packing:
+            reading.form.append(f"{file.packing}-packed")
+        if file.is_zip:
+            _read_workbook(file, column, reading)
+        else:
+            _read_text(Text(file, encoding, has_option=True), column, reading)
+        if not reading.labels:
+            raise BadInput(f"no labels found. {reading.how()} To look elsewhere, use {COLUMN_OPTION}")
+    return LabelFile(list(reading.labels), reading.how())
+
+
+class _Reading:
+    """The labels so far, and the notes that make up the account of them."""
+
+    def __init__(self, keep_case: bool) -> None:
+        self.labels: dict[str, None] = {}
+        self.form: list[str] = []
+        self.source = ""
+        self.skipped: list[str] = []
+        self._keep_case = keep_case
+        self._repeats = 0
+
+    def add(self, tag: str, line: int | None = None) -> None:
+        label = normalise(tag, self._keep_case)
+        if label in self.labels:
+            self._repeats += 1
+            return
+        where = f"line {line}: " if line else ""
+        if len(label) > MAX_LABEL_LENGTH:
+            raise BadInput(
+                f"{where}the label {label[:30]!r}... has {len(label):,} characters; the limit is "
+                f"{MAX_LABEL_LENGTH}. If the labels are in another column, name it with {COLUMN_OPTION}"
+            )
+        if _CONTROL.search(label):
+            raise BadInput(
+                f"{where}the label {label!r} has a control character; "
+                "remove it, or name the right encoding with --encoding (labels.encoding in a scenario)"
+            )
+        if len(self.labels) == MAX_LABELS:
+            raise BadInput(f"has more than the limit of {MAX_LABELS:,} distinct labels")
+        if label:
+            self.labels[label] = None
+
+    def how(self) -> str:
+        skipped = self.skipped + ([_counted(self._repeats, "repeat")] if self._repeats else [])
+        account = f"Read as {' '.join(self.form)}{self.source and f', taking {self.source}'}."
+        return f"{account} Skipped {', '.join(skipped)}." if skipped else account
+
+
+def _read_text(text: Text, column: str | None, reading: _Reading) -> None:
+    if is_json(text):
+        sources: Counter[str] = Counter()
+        for tag in json_tags(text, column, sources):
+            reading.add(tag)
+        reading.form.append(f"JSON in {text.encoding_note}")
+        reading.source = " and ".join(sources)
+        return
+    if re.match(r"\s*<(?:!doctype html|html|\?xml)", text.rewound().read(100), re.IGNORECASE):
+        raise BadInput("this is a web page or XML; save the labels as text, CSV, xlsx or JSON")
+    separator, rows = split_text(text, choose_separator)
+    shape = (
+        f"a table separated by {SEPARATOR_NAMES.get(separator, repr(separator))}" if separator else "lines"
+    )
+    reading.form.append(f"{shape} in {text.encoding_note}")
+    sample = list(islice(rows, SAMPLE_ROWS))
+    if not sample:
+        raise BadInput("no labels found: the file is empty")
+    _read_table(find_layout(sample, column), rows, column, reading, is_text=True)
+
+
+def _read_workbook(file: InputFile, column: str | None, reading: _Reading) -> None:
+    with open_sheets(file) as sheets:
+        names = list(sheets)
+        if column is not None and "!" in column:
+            name, _, column = column.rpartition("!")
+            if name not in sheets:
+                raise BadInput(f"has no sheet {name!r}; its sheets are {', '.join(map(repr, sheets))}")
+            names, column = [name], column or None
+        samples = {name: list(islice(sheets[name], SAMPLE_ROWS)) for name in names}
+        layouts = {name: find_layout(sample, column) for name, sample in samples.items() if sample}
+        if not layouts:
+            raise BadInput("no labels found: the workbook is empty")
+        name = _choose_sheet(layouts, column)
+        reading.form.append(f"sheet {name!r} of an xlsx workbook")
+        reading.skipped += [f"sheet {other!r}" for other in layouts if other != name]
+        _read_table(layouts[name], sheets[name], column, reading, is_text=False)
+
+
+def _choose_sheet(layouts: dict[str, Layout], column: str | None) -> str:
+    def has_column(layout: Layout) -> bool:
+        return column is not None and column.casefold() in map(layout.name, layout.filled_columns)
+
+    names = (
+        [name for name, layout in layouts.items() if has_column(layout)]
+        or [name for name, layout in layouts.items() if layout.shows_tags]
+        or [name for name, layout in layouts.items() if Content.TWEETS in layout.contents]
+        or [
+            name
+            for name, layout in layouts.items()
+            if len(layout.body) > 1 and Content.WORDS in layout.contents
+        ]
+        or list(layouts)
+    )
+    if len(names) > 1:
+        raise BadInput(
+            f"the sheets {', '.join(map(repr, names))} could each have the labels. "
+            f"Choose with {COLUMN_OPTION}, as in '{names[0]}!' or '{names[0]}!2'"
+        )
+    return names[0]
+
+
+def _read_table(
+    layout: Layout, more_rows: Iterator[Row], column: str | None, reading: _Reading, *, is_text: bool
+) -> None:
+    columns = choose_columns(layout, column)
+    contents = {layout.contents[index] for index in columns}
+    is_wide = len(layout.filled_columns) > 1
+    reading.skipped += [f"the title {row.filled[0][:40]!r}" for row in layout.titles]
+    if layout.header:
+        reading.skipped.append("the header" if is_wide else f"the header {layout.header.filled[0][:40]!r}")
+    place = f"column {layout.describe(columns[0])}" if len(columns) == 1 else f"{len(columns)} columns"
+    rows: Iterable[Row] = chain(layout.body, more_rows)
+
+    # Sentences are searched for hashtags, unless the user has asked for a column of them that has none.
+    is_named = any(is_tag_name(layout.name(index)) for index in columns)
+    if Content.TWEETS in contents or (Content.PROSE in contents and column is None and not is_named):
+        whole_rows = layout.header is None and column is None  # Commas in tweets can look like columns.
+        reading.source = f"the hashtags in {'the text' if whole_rows else place}"
+        for row in rows:
+            for cell in row.cells if whole_rows else map(row.cell, columns):
+                for tag in hashtags_in(cell):
+                    reading.add(tag, row.line)
+        return
+
+    reading.source = place if is_wide else "the labels on each line"
+    if is_wide:
+        rows = _data_rows(rows, layout, reading, check_width=is_text and len(columns) == 1)
+    ignored: Counter[str] = Counter()
+    for row in rows:
+        for index in columns if is_wide and len(columns) == 1 else _every_column(row, layout, columns):
+            cell = row.cell(index)
+            content = layout.contents[min(index, len(layout.contents) - 1)]
+            if cell in SPREADSHEET_ERRORS or (content == Content.LISTS and cell in MISSING):
+                ignored["missing value"] += 1
+            elif content == Content.MARKED and is_phrase(cell) and not hashtags_in(cell):
+                ignored["remark"] += 1
+            else:
+                for tag in tags_in(
+                    cell, split_at_spaces=is_tag_name(layout.name(index)) and _is_plural(layout, index)
+                ):
+                    reading.add(tag, row.line)
+    reading.skipped += [_counted(count, kind) for kind, count in ignored.items()]
+
+
+def _every_column(row: Row, layout: Layout, columns: list[int]) -> list[int]:
+    """Where every column of labels is read, so are those that only later rows have."""
+    return [*columns, *range(len(layout.contents), len(row.cells))]
+
+
+def _is_plural(layout: Layout, index: int) -> bool:
+    return layout.name(index).endswith(("s", "list"))
+
+
+def _data_rows(rows: Iterable[Row], layout: Layout, reading: _Reading, *, check_width: bool) -> Iterator[Row]:
+    """The rows but for repeats of the header, as joined files have, and a closing row of totals."""
+    header = layout.header
+    width = max(len(header.cells) if header else 0, usual_width(layout.body))
+    previous = None
+    for row in rows:
+        if check_width and any(row.cells[width:]):
+            raise BadInput(
+                f"line {row.line} has {len(row.cells)} cells where the table has {width}; put quotes around "
+                f"a cell with the separator in it, or if all cells are labels, say 'all' with {COLUMN_OPTION}"
+            )
+        if header is None or row.cells != header.cells:
+            if previous:
+                yield previous
+            previous = row
+    if previous and previous.filled[0] in _TOTALS:
+        reading.skipped.append(f"the row {previous.filled[0]!r}")
+    elif previous:
+        yield previous
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
