@@ -37,7 +37,7 @@ _BUILT_IN = {
     "ssa-wide": ("#009E73", "D"),
     "pier3": ("#E69F00", "^"),
     "pier2": ("#D55E00", "v"),
-    "dst": ("#CC79A7", "X"),
+    "dst": ("#CC79A7", "x"),
     "range-sfb": ("#332288", "o"),
     "range-mrf": ("#88CCEE", "s"),
     "range-visited": ("#117733", "D"),
@@ -129,10 +129,11 @@ def looks(methods: Iterable[str]) -> dict[str, Look]:
     colour_and_marker = _BUILT_IN | dict(zip(own, spare, strict=False))
     alphabets = sorted({size for _, _, size in names.values() if size}, key=lambda size: (len(size), size))
     patterns = dict(zip(alphabets, itertools.cycle(zip(_DASHES, _HATCHES, strict=True))))
-    return {
-        method: Look(*colour_and_marker[base], *patterns.get(size, ((), "")))
-        for method, (base, _, size) in names.items()
-    }
+    found = {}
+    for method, (base, _, size) in names.items():
+        colour, marker = colour_and_marker[base]
+        found[method] = Look(colour, marker, *patterns[size]) if size else Look(colour, marker)
+    return found
 
 
 @contextmanager

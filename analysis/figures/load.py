@@ -123,5 +123,6 @@ def _draw_trade_off(ax: Axes, family: pd.DataFrame, look: style.Look, numbered: 
         ax.hlines(y, family["storage_low"], family["storage_high"], color=look.colour, lw=0.7)
         ax.vlines(x, family["path_length_low"], family["path_length_high"], color=look.colour, lw=0.7)
     if numbered:
-        for size, *place in zip(family["alphabet_size"], x, y, strict=True):
-            ax.annotate(f"{size:g}", place, xytext=(3, 3), textcoords="offset points", size=6)
+        for size, place in zip(family["alphabet_size"], zip(x, y, strict=True), strict=True):
+            if size > 0:
+                ax.annotate(f"{size:g}", place, xytext=(3, 3), textcoords="offset points", size=6)

@@ -21,7 +21,7 @@ _MAX_KEYS = 48
 _MAX_NUMBERED_HOPS = 26
 _MAX_NUMBERED_ROWS = 24
 
-Route = Mapping[str, Any]
+Route = Mapping[Any, Any]
 
 
 class Visit(NamedTuple):
@@ -203,7 +203,8 @@ def _draw_levels(ax: Axes, route: Route, keys: list[_Key], lists: list[tuple[int
             ax.plot([members[0], members[-1]], [height, height], c="#999999", lw=0.6, zorder=1)
         dots += [(place, height) for place in members if place in window]
     faces = [colour if place in marked else "white" for place, _ in dots]
-    ax.scatter(*zip(*dots, strict=True), s=16, facecolors=faces, edgecolors=style.GREY, linewidths=0.6)
+    places, levels = zip(*dots, strict=True)
+    ax.scatter(places, levels, s=16, facecolors=faces, edgecolors=style.GREY, linewidths=0.6)
 
     separator = "." if any(digit > 9 for prefix in lists for digit in prefix) else ""
     names = [

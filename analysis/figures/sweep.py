@@ -23,8 +23,6 @@ from analysis.figures.chart import (
 )
 from analysis.figures.load import trade_off_chart
 
-_INTERVALS = "means over the repeats, with 95% intervals"
-
 
 class _Measure(NamedTuple):
     phase: str
@@ -74,8 +72,18 @@ def trade_off_charts(valid: pd.DataFrame, keys: list[str], looks: Looks) -> Iter
     points = storage.merge(path_length, on=[*by, "n"])
     if len(points.drop_duplicates(["method", "alphabet_size"])) > 1:
         others = [key for key in keys if key not in ("alphabet", "methods") and valid[key].nunique() > 1]
-        caption = f"Storage against path length in the steady phase: {_INTERVALS}. Lower left is better."
+        caption = (
+            f"Storage against path length in the steady phase: {_intervals(points)} Lower left is better."
+        )
         yield trade_off_chart(points.assign(panel=_panel_titles(points, others)), looks, caption)
+
+
+def _intervals(means: pd.DataFrame) -> str:
+    least, most = means["n"].min(), means["n"].max()
+    if most == 1:
+        return "one run a point, so no intervals."
+    runs = f"{least}" if least == most else f"{least} to {most}"
+    return f"means of {runs} runs, with 95% intervals{' where there is more than one' if least == 1 else ''}."
 
 
 def _panel_titles(means: pd.DataFrame, others: list[str]) -> list[str]:
@@ -104,4 +112,4 @@ def _chart(
         else:
             scale_y(axes[0], means["mean"])
         style.legend(fig, shown_in(means, looks), bars=not as_lines)
-    return Chart(name, f"{measure.axis_name}, {measure.phase} phase: {_INTERVALS}.", fig, means)
+    return Chart(name, f"{measure.axis_name}, {measure.phase} phase: {_intervals(means)}", fig, means)

@@ -1,0 +1,108 @@
+import re
+import subprocess
+import sys
+
+import matplotlib
+import pandas as pd
+import pytest
+
+from analysis.report import write_report, write_route
+from tests.analysis.folders import node, query, route, write_full_run, write_run
+
+AWKWARD = "<b>$\\x$日本🙂"
+
+
+def page_of(folder, figures=False):
+    write_report(folder, figures)
+    return (folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_whole_report_stands_alone_and_leaves_matplotlib_as_it_was(tmp_path):
+    with matplotlib.rc_context({"font.size": 31, "text.usetex": True}):
+        before = matplotlib.rcParams.copy()
+        page = page_of(write_full_run(tmp_path), figures=True)
+        assert dict.items(matplotlib.rcParams) == dict.items(before)
+    names = {file.stem for file in (tmp_path / "figures").iterdir()}
+    assert names == {
+        *(f"{m}-by-word-length" for m in ("path-length", "messages", "results", "false-positive-rate")),
+        *(f"{m}-over-time" for m in ("population", "recall", "latency", "upkeep", "wrong-links")),
+        *("messages-by-rank", "storage-by-rank", "label-length-by-storage-rank"),
+        *("storage-against-path-length", "route-ssa"),
+    }
+    for name in names:
+        assert not pd.read_csv(tmp_path / "figures" / f"{name}.csv").empty
+        assert b"/Type3" not in (tmp_path / "figures" / f"{name}.pdf").read_bytes()
+    assert page.count("data:image/png;base64,iVBOR") == len(names)
+    assert set(re.findall(r'(?:src|href)="(\w*)', page)) == {"data"}
+    assert len(pd.read_csv(tmp_path / "summary.csv")) == 8
+
+
+@pytest.mark.parametrize(
+    ("status", "verdict", "heading"),
+    [
+        ("complete", "valid", "Valid"),
+        ("complete", "invalid", "Invalid"),
+        ("complete", "unknown", "Not checked"),
+        ("interrupted", "valid", "Interrupted"),
+        ("failed", "invalid", "Failed and invalid"),
+        ("running", "unknown", "Unfinished"),
+    ],
+)
+def test_the_verdict_and_warnings_come_first_even_with_no_data(tmp_path, status, verdict, heading):
+    info = {"status": status, "verdict": verdict, "warnings": ["The CPU was saturated."]}
+    page = page_of(write_run(tmp_path, info), figures=True)
+    assert re.findall("<h2>(.*?)</h2>", page)[:3] == [heading, "Fidelity warnings", "Comparison"]
+    assert "The CPU was saturated." in page
+
+
+@pytest.mark.parametrize(
+    "lost", ["run.json", "queries.jsonl", "nodes.jsonl", "samples.jsonl", "events.jsonl"]
+)
+def test_any_file_may_be_missing(tmp_path, lost, monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())  # For speed.
+    (write_full_run(tmp_path, ["ssa"]) / lost).unlink()
+    page = page_of(tmp_path, figures=True)
+    assert ("figures/messages-by-rank" in page) == (lost != "nodes.jsonl")
+    assert ("figures/recall-over-time" in page) == (lost != "queries.jsonl")
+    assert ("figures/upkeep-over-time" in page) == (lost != "samples.jsonl")
+
+
+@pytest.mark.filterwarnings("error")
+def test_users_text_stays_text(tmp_path):
+    method = {"method": "=../" + AWKWARD}
+    folder = write_run(
+        tmp_path / "it's <b>",
+        {"problems": [AWKWARD], "error": AWKWARD},
+        scenario="# <b>\nseed = 1",
+        queries=[query(kind="pattern", size=None, word=AWKWARD, **method)],
+        nodes=[node(0, labels=[AWKWARD], hot_keys=[[AWKWARD, 3]], **method)],
+        routes=[route(word=AWKWARD, **method)],
+    )
+    page = page_of(folder, figures=True)
+    assert "<b>" not in page
+    assert "&lt;b&gt;$\\x$日本🙂 (3)" in page
+    assert list(pd.read_csv(folder / "summary.csv")["method"]) == ["'=../" + AWKWARD]
+    assert [file.parent.name for file in tmp_path.rglob("route-*")] == ["figures"] * 3
+
+
+def test_the_hottest_nodes_are_named_with_their_keys(tmp_path):
+    nodes = [node(n, received=n, busy_keys=[[f"key{n}", n]]) for n in range(10)]
+    assert re.findall(r"key(\d) ", page_of(write_run(tmp_path, nodes=nodes))) == ["9", "8", "7"]
+
+
+def test_means_over_different_work_are_pointed_out(tmp_path):
+    page = page_of(write_run(tmp_path, queries=[query(), query(outcome="unsupported")]))
+    assert "ssa does not support 1 of its 2 steady queries" in page
+
+
+def test_a_report_without_figures_loads_no_drawing_library(tmp_path):
+    script = "import sys, analysis.report as r; r.write_report(sys.argv[1], False); print(*sys.modules)"
+    command = [sys.executable, "-c", script, write_full_run(tmp_path)]
+    assert "matplotlib" not in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+@pytest.mark.parametrize(("name", "start"), [("route.png", b"\x89PNG"), ("route.pdf", b"%PDF")])
+def test_a_route_alone(tmp_path, name, start):
+    write_route(route(), tmp_path / name)
+    assert (tmp_path / name).read_bytes().startswith(start)

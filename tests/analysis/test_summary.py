@@ -1,0 +1,119 @@
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from analysis.measures import gini
+from analysis.run import load_run
+from analysis.summary import comparison, summarise
+from tests.analysis.folders import event, node, query, sample, write_run
+
+UNANSWERED = {"messages": 0, "deliveries": [], "path_length": None, "found": 0}
+
+
+def rows_by_phase(folder, phases=(), info=None, **files):
+    methods = {"ssa": {"phases": dict(phases)} | (info or {})}
+    return summarise(load_run(write_run(folder, {"methods": methods}, **files))).set_index("phase")
+
+
+def test_unsupported_and_orphaned_queries_enter_no_mean(tmp_path):
+    queries = [
+        query(messages=10, path_length=4, ended_s=10.5),
+        query(outcome="unsupported", ended_s=10, **UNANSWERED),
+        query(outcome="source_lost", ended_s=10, **UNANSWERED),
+    ]
+    row = rows_by_phase(tmp_path, queries=queries).loc["steady"]
+    assert list(row[["queries", "queries_counted", "unsupported", "source_lost"]]) == [3, 1, 1, 1]
+    assert list(row[["messages", "path_length", "results", "recall", "latency_p50_ms"]]) == [10, 4, 1, 1, 500]
+
+
+def test_a_method_that_supports_nothing_has_no_means(tmp_path):
+    row = rows_by_phase(tmp_path, queries=[query(outcome="unsupported", **UNANSWERED)]).loc["steady"]
+    assert row[["messages", "results", "recall", "false_positive_rate", "latency_p99_ms"]].isna().all()
+
+
+def test_rates_are_pooled_and_timeouts_count(tmp_path):
+    nine = [[n, 1] for n in range(9)]
+    queries = [
+        query(expected=1, found=1),
+        query(expected=19, found=6, deliveries=nine, false_positives=3, outcome="timeout", ended_s=20),
+        query(expected=0, **UNANSWERED),
+    ]
+    row = rows_by_phase(tmp_path, queries=queries).loc["steady"]
+    assert row["recall"] == 7 / 20
+    assert row["false_positive_rate"] == 3 / 10
+    assert row["path_length"] == 2
+    assert row["latency_p99_ms"] > 9000
+
+
+def test_loads_are_of_live_nodes_and_totals_of_all(tmp_path):
+    nodes = [node(n, received=load, sent=50, stored_ids=load, cpu_s=1) for n, load in enumerate([0, 0, 0, 8])]
+    nodes.append(node(4, received=1000, alive=False, cpu_s=1))
+    row = rows_by_phase(tmp_path, nodes=nodes).loc["steady"]
+    assert list(row.filter(like="message_load")) == [2, 8, 4, 0.75]
+    assert list(row.filter(like="storage")) == [10, 16, 1.6, 0.15]
+    assert (row["live_nodes"], row["cpu_s"]) == (4, 5)
+
+
+def test_what_the_simulator_cannot_measure_is_not_zero(tmp_path):
+    row = rows_by_phase(tmp_path, nodes=[node(0)]).loc["steady"]
+    assert row[["cpu_s", "memory_mib_mean", "links_repaired_s", "upkeep_per_node_per_s"]].isna().all()
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.lists(st.integers(0, 1000), min_size=1, max_size=30).filter(any))
+def test_gini_is_half_the_relative_mean_difference(loads):
+    differences = sum(abs(a - b) for a in loads for b in loads)
+    assert gini(pd.Series(loads)) == pytest.approx(differences / (2 * len(loads) * sum(loads)))
+
+
+def test_upkeep_is_per_second_that_a_node_lived(tmp_path):
+    # Ten nodes for 1 s, then two for 3 s: 16 node-seconds.
+    nodes = [node(n, phase="churn", upkeep_sent=8, alive=n < 2) for n in range(10)]
+    samples = [sample(1, population=10), sample(4, population=2, interval_s=3)]
+    rows = rows_by_phase(tmp_path, {"churn": {"duration_s": 4}}, nodes=nodes, samples=samples)
+    assert rows.loc["churn", "upkeep_per_node_per_s"] == 80 / 16
+
+
+JOINS = [
+    *(event("started", 0, 0), event("joined", 0, 0), event("started", 1, 1), event("joined", 3, 1)),
+    *(event("started", 11, 2), event("started", 12, 3), event("killed", 13, 3), event("joined", 16, 2)),
+]
+JOIN_PHASES = {"build": {"started_s": 0}, "churn": {"started_s": 10}}
+
+
+def test_joins_of_founders_and_arrivals_are_apart(tmp_path):
+    rows = rows_by_phase(tmp_path, JOIN_PHASES, events=JOINS)
+    assert rows[["joins", "joins_unfinished", "join_p50_s", "join_max_s"]].values.tolist() == [
+        [2, 0, 1, 2],
+        [1, 1, 5, 5],
+    ]
+
+
+def test_preloaded_founders_have_no_time_to_join(tmp_path):
+    rows = rows_by_phase(tmp_path, JOIN_PHASES, events=JOINS, scenario='bootstrap = "preload"')
+    assert list(rows["joins"]) == [0, 1]
+
+
+def test_repair_time_is_on_the_settled_row_alone(tmp_path):
+    rows = rows_by_phase(tmp_path, {"settled": {}, "steady": {}}, {"links_repaired_s": 4.5})
+    assert list(rows.index) == ["steady", "settled"]
+    assert rows["links_repaired_s"].dropna().to_dict() == {"settled": 4.5}
+
+
+def test_comparison_fits_a_terminal_and_hides_no_miss(tmp_path):
+    method = {"method": "range-sequential"}
+    queries = [query(expected=10**6, found=10**6 - 1, messages=9999, path_length=4999, **method)] * 1000
+    queries += [query(outcome="unsupported", **method)]
+    table = comparison(summarise(load_run(write_run(tmp_path, queries=queries))))
+    assert list(table.loc[0, ["queries", "recall", "msgs", "skew"]]) == ["1000/1001", ">99.99%", "9,999", "–"]
+    assert sum(2 + max(len(name), len(table[name][0])) for name in table) <= 80
+
+
+def test_every_column_is_documented(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
+    columns = summarise(load_run(write_run(tmp_path))).columns
+    assert set(columns) - set(re.findall(r"`(\w+)`", manual)) == set()
