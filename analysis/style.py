@@ -191,7 +191,8 @@ def save(fig: Figure, data: pd.DataFrame, folder: str | Path, name: str) -> None
     """Writes NAME.png, NAME.pdf and, with the numbers that the figure shows, NAME.csv."""
     folder = Path(folder)
     save_picture(fig, folder / f"{name}.png")
-    fig.set_layout_engine("none")  # Laying out again would only cost time.
+    with _settings():
+        fig.set_layout_engine(None)  # Laying out again would only cost time.
     save_picture(fig, folder / f"{name}.pdf")
     write_csv(data, folder / f"{name}.csv")
 

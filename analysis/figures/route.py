@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 
 from analysis import style
@@ -144,8 +145,9 @@ def _draw_tree(
             edgecolors="black" if at_issuer else style.GREY,
             linewidths=0.6,
         )
+    is_dark = sum(to_rgb(colour)) < 1.3
     for visit in visits if numbered else []:
-        ink = "white" if visit in results else "black"
+        ink = "white" if is_dark and visit in results else "black"
         size_pt = 5.5 if visit.node < 1000 else 4.3
         ax.text(
             visit.hops,
