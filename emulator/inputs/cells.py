@@ -44,7 +44,7 @@ def content_of(column: Sequence[str]) -> Content:
     most = 0.8 * len(cells)
     if sum(map(is_number, cells)) >= most:
         return Content.NUMBERS
-    if sum(_LIST.fullmatch(cell) is not None for cell in cells) >= most:
+    if sum(map(is_list, cells)) >= most:
         return Content.LISTS
     phrases = [cell for cell in cells if is_phrase(cell)]
     has_sentences = sum(len(cell.split()) > 3 for cell in phrases) >= len(cells) / 2
@@ -59,6 +59,10 @@ def is_number(cell: str) -> bool:
     return _NOT_A_LABEL.fullmatch(cell) is not None
 
 
+def is_list(cell: str) -> bool:
+    return _LIST.fullmatch(cell) is not None
+
+
 def is_marked(cell: str) -> bool:
     return len(cell) > 1 and cell[0] in _HASHES
 
@@ -69,11 +73,11 @@ def is_phrase(cell: str) -> bool:
     return any(len(words) > 1 and not all(map(is_marked, words)) for words in pieces)
 
 
-def tags_in(cell: str, *, split_at_spaces: bool) -> list[str]:
+def tags_in(cell: str, *, split_at_spaces: bool = False) -> list[str]:
     """The tags of a cell that is meant to hold tags, without their '#'."""
     if cell.isalnum():
         return [cell]
-    if _LIST.fullmatch(cell):
+    if is_list(cell):
         return [tag for item in _list_items(cell) if (tag := without_hash(item.strip()))]
     if is_phrase(cell) and (hashtags := hashtags_in(cell)):
         return hashtags

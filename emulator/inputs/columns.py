@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from emulator.errors import BadInput
-from emulator.inputs.cells import Content, content_of, hashtags_in, is_marked, is_number, is_phrase
+from emulator.inputs.cells import Content, content_of, hashtags_in, is_list, is_marked, is_number, is_phrase
 from emulator.inputs.tables import SEPARATOR_NAMES, SPACES, Row, split_rows, usual_width
 
 COLUMN_OPTION = "--column (labels.column in a scenario)"
@@ -18,9 +18,9 @@ _TAG_NAME = re.compile(
     r"(?:hash[ _-]?)?tags?(?:[ _.-]?(?:name|text|list))?|ハッシュタグ|хэштег|хештег|해시태그"
 )
 _LABEL_NAME = re.compile(r"(?:label|name|keyword|word|term|topic|trend)s?")
-_OTHER_NAME = re.compile(
-    r"(?:full_|tweet_)?text|tweets?|content|id|index|rank|count|freq(?:uency)?|date|user"
-)
+_TITLE = re.compile(r"(?i)\S+ \S+ \S|:|\b(?:hash)?tags\b")
+_TEXT_NAME = re.compile(r"(?:full_|tweet_)?text|tweets?")
+_OTHER_NAME = re.compile(rf"{_TEXT_NAME.pattern}|content|id|index|rank|count|freq(?:uency)?|date|user")
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ def is_tag_name(name: str) -> bool:
 
 def choose_separator(lines: list[tuple[int, str]]) -> str | None:
     """The separator that gives the rows one width, or None if each line is to be one cell."""
+    if all(is_list(line.strip()) for _, line in lines[1:] or lines):
+        return None
     fits = {
         separator: _fit(list(split_rows(lines, separator)), separator)
         for separator in SEPARATOR_NAMES
@@ -106,8 +108,14 @@ def _find_start(rows: list[Row], column: str | None) -> tuple[int, bool]:
             return position, True
     if width > 1:
         titles = _count_leading(rows[:-1], lambda row: row.filled == row.cells[:1] and _could_be_title(row))
+        if not _stands_out(rows[titles], rows[titles + 1 :]):
+            # With no header to follow, a lone word is a label whose other cells are empty.
+            titles = _count_leading(rows[:titles], lambda row: " " in row.filled[0])
     else:
         titles = _count_leading(rows[:-1], lambda row: _could_be_title(row) and " " in row.filled[0])
+        is_set_off = titles and rows[titles].line > rows[titles - 1].line + 1
+        if not is_set_off and not _TITLE.search(rows[0].filled[0]):
+            titles = 0
         if any(is_phrase(row.filled[0]) for row in rows[titles : titles + 20]):
             titles = 0  # Labels with spaces are usual in this list.
     if any(content_of([row.cell(index) for row in rows]) == Content.TWEETS for index in range(width)):
@@ -119,25 +127,25 @@ def _is_known_header(row: Row) -> bool:
     names = [_plain(cell) for cell in row.filled if not is_marked(cell)]
     if any(is_number(name) and not re.fullmatch(r"0|(?:19|20)\d\d(?:-.*)?", name) for name in names):
         return False
-    if (
-        len(row.filled) == 1
-        and names
-        and names[0] in ("text", "tweet", "tweets", "label", "labels", "keyword")
-    ):
-        return True
-    if len(row.filled) == 1:
-        return any(map(is_tag_name, names))
-    return any(is_tag_name(n) or _LABEL_NAME.fullmatch(n) or _OTHER_NAME.fullmatch(n) for n in names)
+    other_name = _TEXT_NAME if len(row.filled) == 1 else _OTHER_NAME
+    return any(
+        is_tag_name(name) or _LABEL_NAME.fullmatch(name) or other_name.fullmatch(name) for name in names
+    )
 
 
 def _is_title_of(above: Row, header: Row) -> bool:
     if len(header.filled) == 1 and len(above.filled) == 1:
         return " " in above.filled[0] and not is_marked(above.filled[0])
-    return len(above.filled) < len(header.filled) or above.filled[0].endswith(":")
+    if len(above.filled) < len(header.filled) or above.filled[0].endswith(":"):
+        return True
+    # The upper row of a header in two rows.
+    names = [_plain(cell) for cell in header.filled]
+    is_sure = any(map(is_tag_name, names)) and any(map(_OTHER_NAME.fullmatch, names))
+    return is_sure and not _is_known_header(above) and not any(map(is_number, above.filled))
 
 
 def _could_be_title(row: Row) -> bool:
-    return not any(is_marked(cell) or hashtags_in(cell) for cell in row.cells)
+    return not any(is_marked(cell) or is_list(cell) or hashtags_in(cell) for cell in row.cells)
 
 
 def _stands_out(first: Row, below: list[Row]) -> bool:
@@ -147,6 +155,8 @@ def _stands_out(first: Row, below: list[Row]) -> bool:
     numbered = [str(number) for number in range(len(first.filled))]
     if first.filled == numbered and (len(first.cells) > 1 or not is_number(below[0].cell(0))):
         return True  # What pandas calls columns that have no names.
+    if first.cells[0] == "" and [row.cell(0) for row in below[:2]] in (["0", "1"], ["1", "2"]):
+        return True  # The index column of pandas and R has no name.
     for index, cell in enumerate(first.cells):
         column = [row.cell(index) for row in below if row.cell(index)]
         content = content_of(column)
@@ -196,7 +206,7 @@ def _claims(layout: Layout) -> Iterator[Callable[[int], object]]:
         yield lambda index: contents[index] == Content.MARKED
         yield lambda index: contents[index] == Content.TWEETS
     yield lambda index: contents[index] not in (Content.NUMBERS, Content.EMPTY)
-    yield lambda index: name(index) in ("text", "tweet", "full_text") and contents[index] == Content.TWEETS
+    yield lambda index: _TEXT_NAME.fullmatch(name(index)) and contents[index] == Content.TWEETS
     yield lambda index: _LABEL_NAME.fullmatch(name(index))
 
 

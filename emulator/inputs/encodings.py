@@ -22,7 +22,7 @@ _MARKS = {
 }
 
 # The letters beyond ASCII of each language that a code page serves. A word keeps to one language.
-_WESTERN = ["äöüßé", "àâæçèéêëîïôœùûü", "áéíñóúüºª", "àáâãçéêíóôõúºª", "àçèéíìïòóùú", "åäöé", "åæøé"]
+_WESTERN = ["äöüßé", "àâæçèéêëîïôœùûü", "áéíñóúü", "àáâãçéêíóôõú", "àçèéíìïòóùú", "åäöé", "åæøé"]
 _CENTRAL = ["ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "ăâîşţ", "čćđšž", "äöüß"]
 _LATIN_CODE_PAGES = {
     "windows-1252": _WESTERN,
@@ -47,8 +47,16 @@ _OTHER_CODE_PAGES = {
     "big5": "[a-z一-鿿]+",
     "cp949": "[a-z가-힣]+",
 }
+# Almost any bytes decode to some Chinese characters, but real text keeps to the block of common ones.
+_COMMON_CHARACTERS = {
+    "cp932": rb"[\x81-\x83\x88-\x98].",
+    "euc-jp": rb"[\xa1-\xa5\xb0-\xcf].",
+    "gb18030": rb"[\xb0-\xd7][\xa1-\xfe]",
+    "big5": rb"[\xa4-\xc6].",
+    "cp949": rb"[\xb0-\xc8][\xa1-\xfe]",
+}
 _WORD = re.compile(r"[^\x00-@\[-`{-\x7f\s‘’“”„–—…«»•·´、。，！？：；（）「」＃]+")
-_SIGNS = re.compile(r"^[€£¥©®°§±×¿¡µ½¼¾]+|[€£®™°²³]+$")
+_SIGNS = re.compile(r"^[€£¥©®°§±×¿¡µ½¼¾]+|[€£®™°²³ºª]{1,3}$")
 
 
 def choose_encoding(content: IO[bytes], requested: str | None, *, has_option: bool) -> tuple[str, str]:
@@ -64,7 +72,7 @@ def choose_encoding(content: IO[bytes], requested: str | None, *, has_option: bo
     if codec is None or codecs.lookup(codec).name in ("utf-16", "utf-32"):
         codec = _wide_encoding(start) or codec
     if codec is None and b"\0" in start:
-        raise BadInput(f"this does not look like text; if it is, {fix}")
+        raise BadInput(f"has NUL bytes, so it does not look like text; if it is, remove them, or {fix}")
 
     bad_line = _first_bad_line(content, codec or "UTF-8")
     if bad_line is None:
@@ -105,7 +113,10 @@ def _wide_encoding(start: bytes) -> str | None:
     candidates = {"UTF-16-LE": start[1::2].count(0), "UTF-16-BE": start[0::2].count(0)}
     codec = max(candidates, key=lambda name: candidates[name])
     text = start.decode(codec, errors="ignore")
-    return None if re.search(r"[\x00-\x08\x0e-\x19]", text) or not re.search(r"[\n\r -~]", text) else codec
+    # A stray zero in other text leaves its line ends inside of wide characters.
+    has_wide_lines = text.count("\n") + text.count("\r") > (start.count(b"\n") + start.count(b"\r")) / 2
+    is_wide = has_wide_lines or candidates[codec] > len(start) / 4
+    return codec if is_wide and not re.search(r"[\x00-\x08\x0e-\x19]", text) else None
 
 
 def _first_bad_line(content: IO[bytes], codec: str) -> int | None:
@@ -148,24 +159,30 @@ def _decoded(data: bytes, codec: str) -> str | None:
 
 def _plausible_readings(sample: bytes) -> dict[str, str]:
     """The code pages that stay in question, each with a word as it reads there."""
-    readings: dict[str, tuple[str, str]] = {}
+    readings: dict[str, tuple[str, str, int]] = {}
     for codec in [*_LATIN_CODE_PAGES, *_OTHER_CODE_PAGES]:
         text = _decoded(sample, codec)
         if text is None or text in readings:
             continue
         words = [word for found in _WORD.findall(text) if not (word := _SIGNS.sub("", found)).isascii()]
-        if sum(not _looks_like_word(word, codec) for word in words) <= len(words) // 20:
+        odd_words = sum(not _looks_like_word(word, codec) for word in words)
+        if odd_words <= len(words) // 20:
             example = words[0][:30] if words else next(c for c in text if not c.isascii())
-            if codec == "windows-1252":
-                return {codec: example}  # By far the most common, so it need not beat the others.
-            readings[text] = codec, example
-    examples = dict(readings.values())
+            readings[text] = codec, example, odd_words
+    fewest = min((odd for codec, _, odd in readings.values() if codec in _LATIN_CODE_PAGES), default=0)
+    examples = {c: word for c, word, odd in readings.values() if odd == fewest or c in _OTHER_CODE_PAGES}
+    if "windows-1252" in examples:  # By far the most common, so it need not beat the others.
+        return {"windows-1252": examples["windows-1252"]}
     if len(examples) > 1 and (codec_of_language := _by_letter_frequencies(sample, list(examples))):
         return {codec_of_language: examples[codec_of_language]}
     return examples
 
 
 def _looks_like_word(word: str, codec: str) -> bool:
+    if codec in _COMMON_CHARACTERS:
+        wide = [character.encode(codec, errors="replace") for character in word if not character.isascii()]
+        if sum(bool(re.fullmatch(_COMMON_CHARACTERS[codec], code)) for code in wide) < 0.7 * len(wide):
+            return False
     if codec in _OTHER_CODE_PAGES:
         # KOI8-R and Windows-1251 read as each other with the cases swapped.
         is_swapped = len(word) > 2 and not word[0].isascii() and word.swapcase().istitle()

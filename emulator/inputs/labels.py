@@ -7,13 +7,21 @@ A label is NFC, case-folded unless case is kept, and has no leading '#'. Nothing
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
 from emulator.errors import BadInput
-from emulator.inputs.cells import MISSING, SPREADSHEET_ERRORS, Content, hashtags_in, is_phrase, tags_in
+from emulator.inputs.cells import (
+    MISSING,
+    SPREADSHEET_ERRORS,
+    Content,
+    hashtags_in,
+    is_marked,
+    is_phrase,
+    tags_in,
+)
 from emulator.inputs.columns import (
     COLUMN_OPTION,
     Layout,
@@ -31,7 +39,6 @@ MAX_LABELS = 10_000_000
 MAX_FILE_BYTES = 16 * GIB
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
-_TOTALS = ("Total", "TOTAL", "Total:", "Totals", "Grand Total", "Sum", "Summe", "Gesamt")
 
 
 @dataclass(frozen=True)
@@ -73,13 +80,13 @@ class _Reading:
         self.form: list[str] = []
         self.source = ""
         self.skipped: list[str] = []
+        self.counts: Counter[str] = Counter()  # Of further things skipped.
         self._keep_case = keep_case
-        self._repeats = 0
 
     def add(self, tag: str, line: int | None = None) -> None:
         label = normalise(tag, self._keep_case)
         if label in self.labels:
-            self._repeats += 1
+            self.counts["repeat"] += 1
             return
         where = f"line {line}: " if line else ""
         if len(label) > MAX_LABEL_LENGTH:
@@ -98,7 +105,7 @@ class _Reading:
             self.labels[label] = None
 
     def how(self) -> str:
-        skipped = self.skipped + ([_counted(self._repeats, "repeat")] if self._repeats else [])
+        skipped = self.skipped + [f"{n:,} {noun}{'s' * (n > 1)}" for noun, n in self.counts.items()]
         account = f"Read as {' '.join(self.form)}{self.source and f', taking {self.source}'}."
         return f"{account} Skipped {', '.join(skipped)}." if skipped else account
 
@@ -169,7 +176,6 @@ def _read_table(
     layout: Layout, more_rows: Iterator[Row], column: str | None, reading: _Reading, *, is_text: bool
 ) -> None:
     columns = choose_columns(layout, column)
-    contents = {layout.contents[index] for index in columns}
     is_wide = len(layout.filled_columns) > 1
     reading.skipped += [f"the title {row.filled[0][:40]!r}" for row in layout.titles]
     if layout.header:
@@ -177,9 +183,7 @@ def _read_table(
     place = f"column {layout.describe(columns[0])}" if len(columns) == 1 else f"{len(columns)} columns"
     rows: Iterable[Row] = chain(layout.body, more_rows)
 
-    # Sentences are searched for hashtags, unless the user has asked for a column of them that has none.
-    is_named = any(is_tag_name(layout.name(index)) for index in columns)
-    if Content.TWEETS in contents or (Content.PROSE in contents and column is None and not is_named):
+    if _holds_tweets(layout, columns, is_requested=column is not None):
         whole_rows = layout.header is None and column is None  # Commas in tweets can look like columns.
         reading.source = f"the hashtags in {'the text' if whole_rows else place}"
         for row in rows:
@@ -189,32 +193,47 @@ def _read_table(
         return
 
     reading.source = place if is_wide else "the labels on each line"
+    is_one_of_several = is_wide and len(columns) == 1
     if is_wide:
-        rows = _data_rows(rows, layout, reading, check_width=is_text and len(columns) == 1)
-    ignored: Counter[str] = Counter()
+        rows = _data_rows(rows, layout, reading, check_width=is_text and is_one_of_several)
+    readers = {index: _cell_reader(layout, index, reading, is_wide=is_wide) for index in columns}
     for row in rows:
-        for index in columns if is_wide and len(columns) == 1 else _every_column(row, layout, columns):
-            cell = row.cell(index)
-            content = layout.contents[min(index, len(layout.contents) - 1)]
-            if cell in SPREADSHEET_ERRORS or (content == Content.LISTS and cell in MISSING):
-                ignored["missing value"] += 1
-            elif content == Content.MARKED and is_phrase(cell) and not hashtags_in(cell):
-                ignored["remark"] += 1
-            else:
-                for tag in tags_in(
-                    cell, split_at_spaces=is_tag_name(layout.name(index)) and _is_plural(layout, index)
-                ):
-                    reading.add(tag, row.line)
-    reading.skipped += [_counted(count, kind) for kind, count in ignored.items()]
+        # Where every column of labels is read, so are those that only later rows have.
+        further = [] if is_one_of_several else range(len(layout.contents), len(row.cells))
+        for index in chain(columns, further):
+            for tag in readers.get(index, tags_in)(row.cell(index)):
+                reading.add(tag, row.line)
 
 
-def _every_column(row: Row, layout: Layout, columns: list[int]) -> list[int]:
-    """Where every column of labels is read, so are those that only later rows have."""
-    return [*columns, *range(len(layout.contents), len(row.cells))]
+def _holds_tweets(layout: Layout, columns: list[int], *, is_requested: bool) -> bool:
+    """Sentences are searched for hashtags, unless they have none and are named as the labels."""
+    contents = {layout.contents[index] for index in columns}
+    is_named = is_requested or any(is_tag_name(layout.name(index)) for index in columns)
+    return Content.TWEETS in contents or (Content.PROSE in contents and not is_named)
 
 
-def _is_plural(layout: Layout, index: int) -> bool:
-    return layout.name(index).endswith(("s", "list"))
+def _cell_reader(
+    layout: Layout, index: int, reading: _Reading, *, is_wide: bool
+) -> Callable[[str], list[str]]:
+    """A column's name tells whether a cell is one label (`city`) or may be many (`tags`, `keywords`)."""
+    name, content = layout.name(index), layout.contents[index]
+    is_plural = name.endswith(("s", "list"))
+    is_tags = is_tag_name(name)
+    is_one_label = bool(name) and not (is_plural or is_tags) and content in (Content.WORDS, Content.PROSE)
+    has_remarks = content == Content.MARKED and not is_wide
+
+    def read(cell: str) -> list[str]:
+        if cell in SPREADSHEET_ERRORS or (content == Content.LISTS and cell in MISSING):
+            reading.counts["missing value"] += 1
+            return []
+        if has_remarks and " " in cell and is_phrase(cell) and not hashtags_in(cell):
+            reading.counts["remark"] += 1
+            return []
+        if is_one_label and not is_marked(cell):
+            return [" ".join(cell.split())] if cell else []
+        return tags_in(cell, split_at_spaces=is_tags and is_plural)
+
+    return read
 
 
 def _data_rows(rows: Iterable[Row], layout: Layout, reading: _Reading, *, check_width: bool) -> Iterator[Row]:
@@ -226,17 +245,13 @@ def _data_rows(rows: Iterable[Row], layout: Layout, reading: _Reading, *, check_
         if check_width and any(row.cells[width:]):
             raise BadInput(
                 f"line {row.line} has {len(row.cells)} cells where the table has {width}; put quotes around "
-                f"a cell with the separator in it, or if all cells are labels, say 'all' with {COLUMN_OPTION}"
+                f"a cell with the separator in it, or say 'all' with {COLUMN_OPTION}"
             )
         if header is None or row.cells != header.cells:
             if previous:
                 yield previous
             previous = row
-    if previous and previous.filled[0] in _TOTALS:
+    if previous and previous.is_total:
         reading.skipped.append(f"the row {previous.filled[0]!r}")
     elif previous:
         yield previous
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

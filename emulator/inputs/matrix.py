@@ -46,9 +46,11 @@ def _without_names(rows: list[Row]) -> list[Row]:
     side = [row.cells[0] for row in rows[1:]]
     names = top[-len(side) :]
     has_corner = not is_numeric(top[0]) or len(top) == width - 1
+    # A symmetric matrix also has the same first row and column, but then its corner is like its diagonal.
+    are_ids = names == side and all(map(str.isdigit, names)) and rows[-1].cell(width - 1) != top[0]
     if (
         all(_is_name(cell) for cell in top[1:] or top)
-        or (has_corner and len(side) > 1 and (names == side or _is_numbering(names)))
+        or (has_corner and len(side) > 1 and (are_ids or _is_numbering(names)))
         or (len(rows) == width + 1 and _is_numbering(top))
     ):
         rows = rows[1:]

@@ -35,6 +35,8 @@ def read_rows(file: InputFile) -> list[Row]:
         rows = list(split_text(Text(file), _choose_separator)[1])
     if not rows:
         raise BadInput("the file is empty")
+    if len(rows) > 1 and rows[-1].is_total:
+        rows.pop()
     margin = min(next(index for index, cell in enumerate(row.cells) if cell) for row in rows)
     for row in rows:
         del row.cells[:margin]

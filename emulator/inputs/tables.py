@@ -20,8 +20,9 @@ SPACES = " "
 # In the order in which they win a tie: a comma is the likeliest to be part of a cell.
 SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 
+_TOTALS = ("Total", "TOTAL", "Total:", "Totals", "Grand Total", "Sum", "Summe", "Gesamt")
 _MAX_WORKBOOK_BYTES = 2 * GIB
-_COMMENT = re.compile(r"#+(?:\s|$)|//\s|[-=#|:+ ]{3,}$")
+_COMMENT = re.compile(r"#+(?:\s|$)|//\s|```|[-=#|:+ ]{3,}$")
 _PADDING = " \t\xa0\u3000\u200b\u200e\u200f\u2060\ufeff"
 
 
@@ -32,6 +33,10 @@ class Row(NamedTuple):
     @property
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell]
+
+    @property
+    def is_total(self) -> bool:
+        return self.filled[0] in _TOTALS
 
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
@@ -61,7 +66,7 @@ def split_rows(lines: Lines, separator: str | None) -> Iterator[Row]:
         if _is_comment(line, separator):
             continue
         if separator == SPACES:
-            line = " ".join(line.split())
+            line = " ".join(line.split()).replace(": ", " ")
         cells = _quoted_cells(line, separator, source, put_back) if '"' in line else None
         if cells is None:
             cells = line.split(separator) if separator else [line]

@@ -39,7 +39,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         except (RecursionError, ValueError):
             raise BadInput("has a value that is too long or too deeply nested") from None
         for number in _lines_with_stray_escapes(source):
-            raise BadInput(f"line {number}: {lines[number - 1].strip()[:100]}\n{_BACKSLASH_FIX}")
+            raise BadInput(f"line {number}: {_BACKSLASH_FIX}: {lines[number - 1].strip()[:100]}")
         return settings
 
 
@@ -53,7 +53,7 @@ def _explain(message: str, lines: list[str]) -> str:
         fix = "this is set twice; keep one"
     else:
         fix = next((fix for sign, fix in _FIXES.items() if re.search(sign, line[:1000])), cause)
-    return f"line {number}: {line.strip()[:100]}\n{fix}"
+    return f"line {number}: {fix}: {line.strip()[:100]}"
 
 
 def _lines_with_stray_escapes(source: str) -> Iterator[int]:

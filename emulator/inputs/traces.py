@@ -74,9 +74,9 @@ def _table_sessions(rows: list[Row]) -> Iterator[tuple[str, list[_Session]]]:
         raise BadInput(
             "is neither an .avt trace nor rows of node, up, down (in seconds, or as 2024-01-31 12:00:00)"
         )
+    while above and any(map(is_numeric, rows[above - 1].cells[1:])):
+        above -= 1  # A session with a slip in it, which gets its error below.
     header = rows[above - 1] if above and len(rows[above - 1].cells) >= 3 else None
-    if header and any(map(_is_time, header.cells[1:])):
-        above, header = above - 1, None  # A first session with a slip in it, which gets its error below.
     rows = [row for row in rows[above:] if header is None or row.cells != header.cells]
     node, up, down = _find_columns(header, usual_width(rows))
     width = max(len(header.cells) if header else 3, down + 1)

@@ -16,8 +16,12 @@ from emulator.inputs.columns import is_tag_name
 from emulator.inputs.files import Text
 
 _MAX_DEPTH = 100
-# Twitter's own archive puts an assignment before the JSON.
-_START = re.compile(r"""\s*(?:window\.YTD\.[\w.]+\s*=\s*)?(?=\{\s*(?:"[^"]*"\s*:|\})|\[\s*(?:[\[{]|"))""")
+# Comment lines may come before the JSON, and in Twitter's own archive an assignment does.
+_START = re.compile(
+    r"\s*(?:(?:# |//|```).*\n\s*)*"
+    r"""(?:window\.YTD\.[\w.]+\s*=\s*)?(?=\{\s*(?:"[^"]*"\s*:|\})|\[\s*(?:[\[{]|"))"""
+)
+_PYTHON_NUMBER = re.compile(r"(?<=[:, \[])(?:NaN|-?Infinity)(?=[,}\]\n])")
 _TEXT_KEYS = ("full_text", "text", "rawcontent", "content", "tweet")
 # Profiles and annotations have hashtags and names too, but those are not what was tweeted.
 _NOT_TWEETS = frozenset(
@@ -36,16 +40,28 @@ class _Container:
     key: str = ""
     texts: dict[str, str] = field(default_factory=dict)
     has_tags: bool = False
+    counted_keys: list[str] | None = None  # Of an outermost object, while all its values are numbers.
 
 
 class _Utf8Reader:
-    """ijson reads UTF-8, whatever the file is in."""
+    """ijson reads UTF-8, whatever the file is in, and refuses the NaN that Python writes into JSON."""
 
     def __init__(self, stream: IO[str]) -> None:
         self._stream = stream
 
     def read(self, size: int) -> bytes:
-        return self._stream.read(size).encode(errors="replace")
+        chunk = self._stream.read(size)
+        # A chunk must not end within such a word, or just before it.
+        while (
+            chunk
+            and chunk[-1] in ":, [-NaInfity"
+            and len(chunk) < 2 * size
+            and (more := self._stream.read(1))
+        ):
+            chunk += more
+        if "NaN" in chunk or "Infinity" in chunk:
+            chunk = _PYTHON_NUMBER.sub("null", chunk)
+        return chunk.encode(errors="replace")
 
 
 def is_json(text: Text) -> bool:
@@ -76,19 +92,25 @@ def _walk(events: Iterator[tuple[str, object]], wanted: str | None) -> Iterator[
     stack = [_Container("", is_array=True, is_skipped=False)]
     for event, value in events:
         top = stack[-1]
+        if event not in ("map_key", "number", "end_map"):
+            top.counted_keys = None
         if event == "map_key":
             top.key = str(value).casefold()
-            if is_marked(top.key) and len(stack) == 2 and wanted is None:
-                yield "the keys", [without_hash(str(value))]
+            if top.counted_keys is not None:
+                top.counted_keys.append(str(value))
         elif event in ("start_map", "start_array"):
             if len(stack) > _MAX_DEPTH:
                 raise BadInput(f"the JSON is nested deeper than the limit of {_MAX_DEPTH} levels")
             is_array, is_skipped = event == "start_array", top.is_skipped or top.key in _NOT_TWEETS
             stack.append(_Container(top.key, is_array, is_skipped, key=top.key if is_array else ""))
+            if len(stack) == 2 and wanted is None:
+                stack[-1].counted_keys = []
         elif event in ("end_map", "end_array"):
             stack.pop()
             if top.has_tags and (top.is_array or top.name in ("entities", "hashtags", "extended_tweet")):
                 stack[-1].has_tags = True
+            if top.counted_keys and "id" not in top.counted_keys:
+                yield "the keys", [without_hash(key.strip()) for key in top.counted_keys]
             if top.texts and not top.has_tags:
                 yield (
                     "the tweets' text",
@@ -97,25 +119,24 @@ def _walk(events: Iterator[tuple[str, object]], wanted: str | None) -> Iterator[
         elif event == "string" and wanted is not None:
             if wanted in (top.key, f"{top.name}.{top.key}"):
                 is_tweet = top.key in _TEXT_KEYS and top.name != "hashtags"
-                yield f"the key {wanted!r}", hashtags_in(str(value)) if is_tweet else _tags_of(str(value))
+                yield (
+                    f"the key {wanted!r}",
+                    hashtags_in(str(value)) if is_tweet else tags_in(str(value).strip()),
+                )
         elif event == "string" and not top.is_skipped:
-            yield from _string(top, str(value))
+            yield from _string(top, str(value).strip())
 
 
 def _string(container: _Container, value: str) -> Iterator[tuple[str, list[str]]]:
     key = container.key
     if container.name == "hashtags" and key in ("text", "tag", "name"):
         container.has_tags = True
-        yield "the hashtag entities", [without_hash(value.strip())]
+        yield "the hashtag entities", [without_hash(value)]
     elif is_tag_name(key) or (key in ("name", "label", "trend") and is_marked(value)):
         container.has_tags = True
-        yield f"the key {key!r}", _tags_of(value)
+        yield f"the key {key!r}", tags_in(value)
     elif key in _TEXT_KEYS:
         container.texts[key] = value
     elif container.is_array and not key:
         is_sentence = is_phrase(value) and len(value.split()) > 3
-        yield "the list", hashtags_in(value) if is_sentence else _tags_of(value)
-
-
-def _tags_of(value: str) -> list[str]:
-    return tags_in(value.strip(), split_at_spaces=False)
+        yield "the list", hashtags_in(value) if is_sentence else tags_in(value)
