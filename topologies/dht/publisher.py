@@ -1,0 +1,78 @@
+"""Keeps a node's own entries in the DHT. They expire unless published again, which is how a dead node's go."""
+
+from collections.abc import Callable
+from functools import partial
+
+from topologies.dht.entry import Entry
+from topologies.dht.outbox import Outbox, Trail
+from topologies.protocol import Message, Protocol
+
+LIFETIME_PERIODS = 2
+
+Posting = tuple[str, str]
+"""The key at which an insert starts, and the path of the entry that names this node."""
+
+
+class Withdraw(Message, frozen=True):
+    """Sent once to the last known owner. If it misses, expiry does its work."""
+
+    key: str
+
+
+class Publisher:
+    def __init__(
+        self,
+        node: Protocol,
+        outbox: Outbox,
+        postings: Callable[[], list[Posting]],
+        on_published: Callable[[], None],
+    ) -> None:
+        self._node = node
+        self._outbox = outbox
+        self._postings = postings
+        self._on_published = on_published
+        self._trails: dict[Posting, Trail] = {}
+        self._unconfirmed: set[Posting] = set()
+
+    def start(self, already_stored: bool) -> None:
+        host = self._node.host
+        host.after(host.rng.uniform(0, self._node.settings.refresh_period_s), self._refresh)
+        if not already_stored:
+            self.update()
+
+    def update(self) -> None:
+        """Bring the DHT into line with the node's labels."""
+        wanted = dict.fromkeys(self._postings())
+        self._withdraw([posting for posting in self._trails if posting not in wanted])
+        self._publish([posting for posting in wanted if posting not in self._trails])
+
+    def withdraw_all(self) -> None:
+        self._withdraw(list(self._trails))
+
+    def _refresh(self) -> None:
+        self._node.host.after(self._node.settings.refresh_period_s, self._refresh)
+        self._publish([posting for posting in self._postings() if posting not in self._unconfirmed])
+
+    def _publish(self, postings: list[Posting]) -> None:
+        node = self._node
+        expires = node.host.now + LIFETIME_PERIODS * node.settings.refresh_period_s
+        self._unconfirmed.update(postings)
+        for posting in postings:
+            key, path = posting
+            trail = self._trails.setdefault(posting, {})
+            self._outbox.put(key, Entry(path, {node.node: expires}, {}), trail, partial(self._stored, posting))
+        if not self._unconfirmed:
+            self._on_published()
+
+    def _stored(self, posting: Posting, trail: Trail) -> None:
+        self._unconfirmed.discard(posting)
+        if posting in self._trails:
+            self._trails[posting] = trail
+        if not self._unconfirmed:
+            self._on_published()
+
+    def _withdraw(self, postings: list[Posting]) -> None:
+        for posting in postings:
+            if trail := self._trails.pop(posting):
+                key = max(trail, key=len)
+                self._node.host.send(trail[key], Withdraw(key))

@@ -1,0 +1,62 @@
+"""Keys, and the card from which all of a node's keys follow.
+
+A key is bytes that sort as (suffix, node, which label) does: UTF-8 keeps the order of code points, and the NUL
+after the suffix, which no label contains, sorts a suffix before its extensions. Keys that are numbers start
+with that NUL, so no word matches them.
+"""
+
+from functools import cached_property
+
+from msgspec import Struct
+
+Key = bytes
+Span = tuple[Key, Key]
+"""The keys from the first up to, but not including, the second."""
+
+LOWEST: Key = b""
+HIGHEST: Key = b"\xff"
+NUMBER_BYTES = 6
+
+
+def suffix_key(suffix: str, node: int, which_label: int) -> Key:
+    return suffix.encode() + b"\0" + node.to_bytes(4) + which_label.to_bytes(2)
+
+
+def number_key(number: int, node: int) -> Key:
+    return b"\0" + number.to_bytes(NUMBER_BYTES) + node.to_bytes(4) + b"\0\0"
+
+
+def owner(key: Key) -> int:
+    return int.from_bytes(key[-6:-2])
+
+
+def text_of(key: Key) -> str:
+    return key[:-7].decode() if key[0] else str(int.from_bytes(key[1 : 1 + NUMBER_BYTES]))
+
+
+def just_after(key: Key) -> Key:
+    return key + b"\0"
+
+
+def starting_with(word: str) -> Span:
+    return word.encode(), word.encode() + HIGHEST
+
+
+class Card(Struct, frozen=True, array_like=True, dict=True):
+    """How a node introduces itself. One card stands for all of its virtual nodes, at every level."""
+
+    node: int
+    vector: int
+    number: int
+    labels: tuple[str, ...] = ()
+    version: int = 0
+
+    @cached_property
+    def keys(self) -> tuple[Key, ...]:
+        """Every suffix of every label, in order. A node that has no label is placed by its number."""
+        suffixes = [
+            suffix_key(label[start:], self.node, which)
+            for which, label in enumerate(self.labels)
+            for start in range(len(label))
+        ]
+        return tuple(sorted(suffixes)) or (number_key(self.number, self.node),)

@@ -1,0 +1,161 @@
+"""A member of the Skip Graph. Every method on the graph derives from this and adds only its search."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from msgspec.structs import replace
+
+from topologies.protocol import Host, Ideal, Links, Load, Message, Profile, Protocol, Settings
+from topologies.skipgraph.ideal import IdealSkipGraph
+from topologies.skipgraph.keys import Card
+from topologies.skipgraph.linker import Linker
+from topologies.skipgraph.table import Table
+from topologies.skipgraph.vectors import alphabet_of
+from topologies.strangers import Strangers
+from topologies.watch import Watch
+
+
+class Goodbye(Message, frozen=True):
+    hints: list[Card]
+
+
+class SkipGraphNode(Protocol):
+    preload_type: ClassVar[Any] = list[Card]
+    keyed_by_suffixes: ClassVar[bool] = False
+    """Whether each suffix of each label is a virtual node. Otherwise the node's number is its one key."""
+
+    def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
+        super().__init__(host, profile, settings)
+        self.alphabet = alphabet_of(settings.alphabet)
+        self.watch = Watch(
+            self,
+            is_neighbour=lambda peer: peer in self.table.cards,
+            view=lambda peer: self.table.view(peer),
+            on_answer=self._on_probe_answer,
+            on_lost=self._on_silent,
+        )
+        table = Table(self.card_of(profile), self.alphabet)
+        self.linker = Linker(self, table, self.watch, on_met=self.on_met, on_calm=self._on_calm)
+        self._strangers = Strangers(host)
+        self._to_probe: list[int] = []
+        self._probing = False
+        self._needs_company = False
+        self.handle(Goodbye, self._on_goodbye)
+
+    @classmethod
+    def card_of(cls, profile: Profile) -> Card:
+        labels = profile.labels if cls.keyed_by_suffixes else ()
+        return Card(profile.node, profile.vector, profile.number, labels)
+
+    @classmethod
+    def ideal(cls, profiles: Sequence[Profile], settings: Settings) -> Ideal:
+        return IdealSkipGraph([cls.card_of(profile) for profile in profiles], alphabet_of(settings.alphabet))
+
+    @property
+    def table(self) -> Table:
+        return self.linker.table
+
+    @property
+    def neighbours(self) -> list[int]:
+        """The physical nodes to which this one has a link."""
+        return sorted(self.table.cards)
+
+    def trusts(self, peer: int) -> bool:
+        """Whether a link to `peer` can be taken to mean that no key lies between."""
+        return peer not in self.watch.suspects and self.linker.agrees(peer)
+
+    # What a method may want to know
+
+    def on_linked(self) -> None:
+        """This node has its place in the graph for the first time."""
+        self.host.report_joined()
+
+    def on_met(self, card: Card) -> None:
+        """A peer has introduced itself, whether or not it became a neighbour."""
+        if card.node not in self.table.cards:
+            self._strangers.note(card.node)
+
+    def on_gone(self, peer: int) -> None:
+        """A peer has left or has been given up."""
+
+    # Commands
+
+    def join(self, contact: int | None) -> None:
+        self._needs_company = contact is not None
+        self._start_probing()
+        self.linker.doubt([] if contact is None else [contact])
+
+    def preload(self, state: Any) -> None:
+        self.linker.table = Table(self.table.me, self.alphabet, state)
+        self.linker.linked = True
+        self._start_probing()
+        self.host.report_joined()
+
+    def leave(self) -> None:
+        for peer, card in self.table.cards.items():
+            self.host.send(peer, Goodbye(self.table.hints_for(card, self.alphabet.length)))
+
+    def set_labels(self, labels: tuple[str, ...]) -> None:
+        super().set_labels(labels)
+        if self.keyed_by_suffixes:
+            me = self.table.me
+            self.linker.change_card(replace(me, labels=labels, version=me.version + 1))
+
+    def links(self) -> Links:
+        return self.table.rows
+
+    def load(self) -> Load:
+        rows = self.table.rows
+        return Load(
+            routing_entries=sum(map(len, rows)),
+            spare_entries=len(self._strangers),
+            table_bytes=sum(sum(map(len, row)) for row in rows),
+        )
+
+    # Staying linked
+
+    def _on_calm(self) -> None:
+        if self._needs_company and not self.table.cards:
+            self._needs_company = False
+            self.host.ask_for_contact()
+        elif not self.linker.linked and self._probing:
+            self.linker.linked = True
+            self.on_linked()
+
+    def _start_probing(self) -> None:
+        if not self._probing:
+            self._probing = True
+            self.host.after(self.host.rng.uniform(0, self.settings.probe_period_s), self._probe)
+
+    def _probe(self) -> None:
+        """Spend this period's one probe. The budget is fixed, however many neighbours there are."""
+        self.host.after(self.settings.probe_period_s, self._probe)
+        if (stranger := self._strangers.due()) is not None:
+            self.watch.ping(stranger)
+            return
+        while self._to_probe and self._to_probe[-1] not in self.table.cards:
+            self._to_probe.pop()
+        if not self._to_probe:
+            self._to_probe = self.neighbours
+            self.host.rng.shuffle(self._to_probe)
+        if self._to_probe:
+            self.watch.probe(self._to_probe.pop())
+
+    def _on_probe_answer(self, peer: int, view: int) -> None:
+        was_stranger = self._strangers.answered(peer)
+        if was_stranger or view != self.table.view(peer):
+            self.linker.doubt([peer])
+
+    def _on_silent(self, peer: int) -> None:
+        self._strangers.give_up(peer)
+        self._part_from(peer, [])
+
+    def _on_goodbye(self, sender: int, goodbye: Goodbye) -> None:
+        self.watch.clear(sender)
+        self.watch.announce(sender)
+        self._part_from(sender, goodbye.hints)
+
+    def _part_from(self, peer: int, hints: list[Card]) -> None:
+        self._needs_company |= peer in self.table.cards
+        self.linker.drop(peer, hints)
+        self.on_gone(peer)

@@ -1,0 +1,224 @@
+"""Range queries: approach the range, then divide it among neighbours until every part is accounted for.
+
+Each node that a part reaches tells the issuer which spans it vouches for: its own keys, and the emptiness up to
+its trusted level-0 links. The query is complete when those cover the range, and a retry asks for the gaps alone.
+A part that cannot be passed on or vouched for is dropped, and so stays a gap. No link that wraps is ever taken.
+"""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+from msgspec.structs import replace
+
+from topologies.protocol import UPKEEP, Host, Message, Profile, Settings
+from topologies.search import Search
+from topologies.skipgraph.keys import HIGHEST, LOWEST, Key, Span, just_after, owner
+from topologies.skipgraph.node import SkipGraphNode
+from topologies.skipgraph.spans import Gaps, within
+from topologies.skipgraph.table import Row
+from topologies.text import TextQuery
+from topologies.watch import Routed
+
+
+class Spread(Routed, frozen=True):
+    query: int
+    issuer: int
+    spans: list[Span]
+    hops: int
+    condition: TextQuery | None
+    """What a node with a key in the range must also match to be a result."""
+
+
+class Covered(Message, frozen=True):
+    query: int
+    spans: list[Span]
+    hops: int | None
+    """None unless the sender is a result."""
+
+
+class RangeSearch(Search):
+    def __init__(self, issuer: "RangeNode", number: int, spans: list[Span], condition: TextQuery | None):
+        super().__init__(issuer, issuer.watch, issuer.range_searches, number)
+        self.gaps = Gaps(spans)
+        self._issuer = issuer
+        self._condition = condition
+
+    def retry(self) -> None:
+        spans, issuer = self.gaps.spans(), self._issuer
+        issuer.spread(Spread(self.number, issuer.node, spans, 0, self._condition, receipt=self.receipt))
+
+
+class Division:
+    """What one node makes of the spans that it was given."""
+
+    def __init__(self) -> None:
+        self.vouched: list[Span] = []
+        self.passed_on: dict[int, list[Span]] = {}
+        """By physical node, so that each gets one message."""
+        self.has_key = False
+
+    def pass_on(self, key: Key, low: Key, high: Key) -> None:
+        self.passed_on.setdefault(owner(key), []).append((low, high))
+
+    def vouch(self, low: Key, high: Key) -> None:
+        if self.vouched and self.vouched[-1][1] == low:
+            low = self.vouched.pop()[0]
+        self.vouched.append((low, high))
+
+
+class RangeNode(SkipGraphNode):
+    """Divides by split-forward broadcasting (SFB). A subclass may divide otherwise."""
+
+    hop_limit = 200
+    """Ends a loop between nodes whose cards of each other are out of date."""
+
+    def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
+        super().__init__(host, profile, settings)
+        self.range_searches: dict[int, RangeSearch] = {}
+        self.handle(Spread, self._on_spread)
+        self.handle(Covered, self._on_covered)
+
+    def search_range(self, number: int, spans: list[Span], condition: TextQuery | None = None) -> None:
+        RangeSearch(self, number, spans, condition).retry()
+
+    def spread(self, message: Spread) -> None:
+        division = Division()
+        for low, high in message.spans:
+            self.divide(division, low, high)
+        # Only a retry is careful, and a retry is upkeep.
+        query = UPKEEP if message.receipt else message.query
+        if message.hops < self.hop_limit:
+            for peer, spans in division.passed_on.items():
+                onward = replace(message, spans=spans, hops=message.hops + 1)
+                self.watch.forward(peer, onward, query, self._spread_again)
+        if division.vouched:
+            is_result = division.has_key and (not message.condition or message.condition.matches(self.labels))
+            answer = Covered(message.query, division.vouched, message.hops if is_result else None)
+            self.host.send(message.issuer, answer)
+
+    def _spread_again(self, message: Spread) -> None:
+        self.spread(replace(message, hops=message.hops - 1))
+
+    def _on_spread(self, sender: int, message: Spread) -> None:
+        if self.watch.accept(sender, message):
+            self.spread(message)
+
+    def _on_covered(self, sender: int, answer: Covered) -> None:
+        if search := self.range_searches.get(answer.query):
+            if answer.hops is not None:
+                search.deliver(sender, answer.hops)
+            for span in answer.spans:
+                if search.gaps.close(*span):
+                    search.moved()
+            if not search.gaps:
+                search.finish()
+
+    # Inside the range
+
+    def divide(self, division: Division, low: Key, high: Key) -> None:
+        keys = self.table.me.keys
+        first, end = bisect_left(keys, low), bisect_left(keys, high)
+        if first == end:
+            self.approach(division, low, high)
+            return
+        # Own virtual nodes take their shares first, so that the query never comes back for one of them.
+        division.has_key = True
+        rows = self.table.rows
+        if low < keys[first]:
+            self.divide_side(division, rows[first], low, keys[first], leftward=True)
+        for place in range(first, end):
+            key, bound = keys[place], keys[place + 1] if place + 1 < end else high
+            division.vouch(key, just_after(key))
+            if just_after(key) < bound:
+                self.divide_side(division, rows[place], just_after(key), bound, leftward=False)
+
+    def divide_side(self, division: Division, row: Row, low: Key, high: Key, leftward: bool) -> None:
+        """Divide a span that begins, or if `leftward` ends, at the own key whose links are `row`."""
+        links = [key for key in row[0 if leftward else 1 :: 2] if low <= key < high]
+        cuts = self.usable(self.cut_points(links, low, high))
+        if not cuts:
+            self.vouch_if_empty(division, low, high)
+        elif leftward:
+            bounds = [low, *map(just_after, cuts)]
+            for key, span in zip(cuts, pairwise(bounds), strict=True):
+                division.pass_on(key, *span)
+            self.vouch_if_empty(division, bounds[-1], high)
+        else:
+            self.vouch_if_empty(division, low, cuts[0])
+            for key, span in zip(cuts, pairwise([*cuts, high]), strict=True):
+                division.pass_on(key, *span)
+
+    def cut_points(self, links: list[Key], low: Key, high: Key) -> Sequence[Key]:
+        """The keys, in order, at which to cut a span that holds these links."""
+        return sorted(set(links))
+
+    def usable(self, keys: Sequence[Key]) -> Sequence[Key]:
+        suspects = self.watch.suspects
+        return [key for key in keys if owner(key) not in suspects] if suspects else keys
+
+    def vouch_if_empty(self, division: Division, low: Key, high: Key) -> bool:
+        """Vouch for a span without own keys if it lies between an own key and its trusted level-0 link."""
+        keys, rows = self.table.me.keys, self.table.rows
+        place = bisect_left(keys, low)
+        empty = not self.table.cards and self.linker.linked and not self.linker.doubted
+        if self.table.cards and place > 0:
+            link = rows[place - 1][1]
+            empty = high <= (link if link > keys[place - 1] else HIGHEST) and self._vouches_for(link)
+        if self.table.cards and place < len(keys) and not empty:
+            link = rows[place][0]
+            empty = (just_after(link) if link < keys[place] else LOWEST) <= low and self._vouches_for(link)
+        if empty and low < high:
+            division.vouch(low, high)
+        return empty
+
+    def _vouches_for(self, link: Key) -> bool:
+        return self.linker.linked and self.trusts(owner(link))
+
+    # On the way to the range
+
+    def approach(self, division: Division, low: Key, high: Key) -> None:
+        """Pass the span whole to the known key that is closest to it."""
+        known = self.known_keys()
+        if inside := self.usable(within(known, low, high)):
+            division.pass_on(inside[len(inside) // 2], low, high)
+        elif not self.vouch_if_empty(division, low, high):
+            below = self._first_usable(known, range(bisect_left(known, low) - 1, -1, -1))
+            above = self._first_usable(known, range(bisect_left(known, high), len(known)))
+            closest = self.next_step(below, above, low, high)
+            if closest is not None and owner(closest) != self.node:
+                division.pass_on(closest, low, high)
+
+    def next_step(self, below: Key | None, above: Key | None, low: Key, high: Key) -> Key | None:
+        """A Skip Graph search never passes its target, so stay on the side of the closest own key."""
+        keys = self.table.me.keys
+        place = bisect_left(keys, low)
+        from_below = place == len(keys) or (place > 0 and closer(keys[place - 1], keys[place], low, high) < low)
+        step = below if from_below else above
+        if step is not None and owner(step) == self.node and below is not None and above is not None:
+            return closer(below, above, low, high)  # That side is blocked.
+        return step
+
+    def known_keys(self) -> list[Key]:
+        """The own keys and the links of all virtual nodes, in order."""
+        known: list[Key] | None = self.table.derived.get("known")
+        if known is None:
+            found = set(self.table.me.keys)
+            for key, row in zip(self.table.me.keys, self.table.rows, strict=True):
+                found.update(link for link in row[::2] if link < key)
+                found.update(link for link in row[1::2] if link > key)
+            known = self.table.derived["known"] = sorted(found)
+        return known
+
+    def _first_usable(self, keys: Sequence[Key], places: Iterable[int]) -> Key | None:
+        suspects = self.watch.suspects
+        return next((keys[place] for place in places if owner(keys[place]) not in suspects), None)
+
+
+def closer(below: Key, above: Key, low: Key, high: Key) -> Key:
+    """Read keys as numbers to compare the two sides. Every node measures alike, so each hop comes closer."""
+    return below if _position(low) - _position(below) <= _position(above) - _position(high) else above
+
+
+def _position(key: Key) -> int:
+    return int.from_bytes(key[:16].ljust(16, b"\0"))

@@ -1,0 +1,42 @@
+"""SSA that routes by every suffix of every neighbour. The links and the upkeep are those of plain SSA."""
+
+from itertools import pairwise
+
+from topologies.protocol import Load
+from topologies.skipgraph.keys import Key, just_after, owner
+from topologies.skipgraph.spans import within
+from topologies.skipgraph.spread import Division, closer
+from topologies.ssa.node import SkipSuffixArray
+
+
+class WideSkipSuffixArray(SkipSuffixArray):
+    def known_keys(self) -> list[Key]:
+        known: list[Key] | None = self.table.derived.get("known")
+        if known is None:
+            cards = [self.table.me, *self.table.cards.values()]
+            known = self.table.derived["known"] = sorted(key for card in cards for key in card.keys)
+        return known
+
+    def next_step(self, below: Key | None, above: Key | None, low: Key, high: Key) -> Key | None:
+        """Overshooting is as good as falling short, so take whichever side is closer."""
+        return closer(below, above, low, high) if below and above else below or above
+
+    def divide(self, division: Division, low: Key, high: Key) -> None:
+        """Cut at every known key, also before the query has reached a node with a key in the range."""
+        cuts = self.usable(within(self.known_keys(), low, high))
+        if not cuts:
+            self.approach(division, low, high)
+            return
+        for key, (start, end) in zip(cuts, pairwise([low, *cuts[1:], high]), strict=True):
+            if owner(key) != self.node:
+                division.pass_on(key, start, end)
+                continue
+            division.has_key = True
+            self.vouch_if_empty(division, start, key)
+            division.vouch(key, just_after(key))
+            self.vouch_if_empty(division, just_after(key), end)
+
+    def load(self) -> Load:
+        load = super().load()
+        load.index_bytes = sum(sum(map(len, card.keys)) for card in self.table.cards.values())
+        return load
