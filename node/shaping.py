@@ -1,0 +1,43 @@
+"""Latency, jitter, loss, repeats and partitions, without root.
+
+They are applied where a message arrives, so that one in flight outlives a sender that is killed.
+"""
+
+from random import Random
+
+from msgspec import Struct
+
+
+class LinkModel(Struct, frozen=True):
+    latency_s: float = 0.0
+    jitter_s: float = 0.0
+    loss: float = 0.0
+    duplicates: float = 0.0
+    round_trips_ms: list[list[float]] | None = None
+    """In place of `latency_s`. Node n stands at site n modulo the number of sites."""
+
+
+class Shaper:
+    __slots__ = ("_model", "_node", "_rng", "cuts", "is_plain")
+
+    def __init__(self, model: LinkModel, node: int, seed: int) -> None:
+        self._model = model
+        self._node = node
+        self._rng = Random(f"{seed} links {node}") if model.jitter_s or model.loss or model.duplicates else None
+        self.cuts: list[frozenset[int]] = []
+        self.is_plain = model == LinkModel()
+
+    def delays_s(self, sender: int) -> list[float]:
+        """When each copy of a message arrives: none if it is lost, two if it is repeated."""
+        model, rng, node = self._model, self._rng, self._node
+        if any((sender in group) != (node in group) for group in self.cuts):
+            return []
+        delay_s = model.latency_s
+        if matrix := model.round_trips_ms:
+            delay_s = matrix[sender % len(matrix)][node % len(matrix)] / 2000
+        if rng is None:
+            return [delay_s]
+        if rng.random() < model.loss:
+            return []
+        copies = 1 + (rng.random() < model.duplicates)
+        return [max(0.0, delay_s + rng.uniform(-model.jitter_s, model.jitter_s)) for _ in range(copies)]
