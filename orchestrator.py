@@ -1,1 +1,59 @@
-"""Conducts one run."""
+"""Conducts one run: start the nodes, give them labels, run the workloads, inject churn, collect and check."""
+
+from emulator.network import Network
+from emulator.phases import Phases, Progress, no_progress
+from emulator.plan import Plan
+from emulator.runfolder import Recorder
+from emulator.verdict import fidelity_warnings
+
+
+def conduct(plan: Plan, recorder: Recorder, progress: Progress = no_progress) -> None:
+    """However the run ends, its nodes are gone afterwards and `recorder.info` says how it went."""
+    info = recorder.info
+    info.notes += plan.notes
+    try:
+        for method in plan.methods:
+            with Network(plan, method, recorder) as network:
+                phases = Phases(network, progress)
+                build(phases)
+                query_in_peace(phases)
+                if plan.schedule.duration_s:
+                    churn(phases)
+                    recover(phases)
+            progress(method.name, "done", 1, 1)
+        info.status = "complete"
+    except KeyboardInterrupt:
+        info.status = "interrupted"
+        raise
+    except Exception as error:
+        info.status, info.error = "failed", str(error) or type(error).__name__
+        raise
+    finally:
+        info.verdict = "invalid" if info.problems else "valid" if info.status == "complete" else "unknown"
+        info.warnings += fidelity_warnings(info)
+        recorder.close()
+
+
+def build(phases: Phases) -> None:
+    with phases.phase("build"):
+        phases.start_nodes()
+        phases.link_nodes()
+        phases.prepare_workload()
+        phases.settle()
+
+
+def query_in_peace(phases: Phases) -> None:
+    with phases.phase("steady"):
+        phases.run_queries()
+
+
+def churn(phases: Phases) -> None:
+    with phases.phase("churn"):
+        phases.run_schedule()
+
+
+def recover(phases: Phases) -> None:
+    with phases.phase("settled"):
+        phases.prepare_workload()
+        phases.settle()
+        phases.run_queries()

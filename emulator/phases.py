@@ -1,0 +1,217 @@
+"""The steps that a run is made of, and the books that are closed at the end of each phase."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+from emulator import verdict
+from emulator.disturber import Disturber
+from emulator.errors import RunFailed
+from emulator.ledger import Query
+from emulator.monitor import Monitor
+from emulator.network import Network
+from emulator.records import MethodInfo, PhaseInfo
+from emulator.routes import route_of
+from emulator.workloads.base import Request
+
+Progress = Callable[[str, str, float, float | None], None]
+"""Called with the method, what it is doing, how far it has come, and how far it has to go if that is known."""
+
+MOST_UNWRITTEN_QUERIES = 5000
+PRELOADS_IN_FLIGHT = 256
+LAST_CENSUS_S = 2.0
+BALANCE_ATTEMPTS = 8
+
+
+def no_progress(method: str, activity: str, done: float, total: float | None) -> None:
+    pass
+
+
+class Phases:
+    def __init__(self, network: Network, progress: Progress = no_progress) -> None:
+        self.network = network
+        self._scenario = network.plan.scenario
+        self._progress = progress
+        self._monitor = Monitor(network)
+        self._run = network.recorder.info
+        method = network.method
+        self._info = self._run.methods[method.name] = MethodInfo(
+            method.protocol.workload, method.spec.settings.alphabet
+        )
+        self._phase = PhaseInfo(0.0)
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Every phase but `churn` must end with all links, entries and answers right."""
+        network, ledger = self.network, self.network.ledger
+        ledger.phase, ledger.first_wrong, before = name, None, replace(ledger.totals)
+        phase = self._phase = self._info.phases[name] = PhaseInfo(round(network.now, 6))
+        self._monitor.begin_phase()
+        network.recorder.save()
+        try:
+            yield
+            phase.cpu_share = self._monitor.phase_cpu_share
+            phase.duration_s = round(network.now - phase.started_s, 6)
+            self._show("checking", 0, None)
+            census = network.take_census(links=True, load=True, memory=True)
+            while ledger.ended:
+                network.take_census()
+            self._monitor.note_lag(census)
+            phase.wrong_links, phase.wrong_entries = census.wrong_links, census.wrong_entries
+        except (KeyboardInterrupt, RunFailed):
+            self._salvage()
+            raise
+        finally:
+            ledger.end_phase()
+            phase.queries = ledger.totals.queries - before.queries
+            phase.loop_lag_ms = self._monitor.worst_lag_ms if self._scenario.engine == "process" else None
+            where, is_quiet = f"{network.method.name}, {name}", name != "churn"
+            if is_quiet:
+                phase.wrong_answers = ledger.totals.wrong_answers - before.wrong_answers
+                self._run.problems += verdict.problems_of(where, phase, ledger.first_wrong)
+            self._run.warnings += verdict.warnings_of(where, before, ledger.totals, is_quiet and self._is_lossless)
+        network.recorder.save()
+
+    def start_nodes(self) -> None:
+        network, nodes = self.network, self._scenario.nodes
+        for node in range(nodes):
+            network.start(network.profile(node))
+        while network.starting:
+            self._show("starting nodes", nodes - len(network.starting), nodes)
+            network.listen(network.now + 1)
+
+    def link_nodes(self) -> None:
+        """Have the nodes join, several at a time, or preload them."""
+        network, nodes, upkeep = self.network, self._scenario.nodes, self._scenario.upkeep
+        preloads = self._scenario.bootstrap == "preload"
+        for node in range(nodes):
+            # The first few come one by one, as everybody else would have the founder for a contact.
+            at_once = PRELOADS_IN_FLIGHT if preloads else min(upkeep.concurrent_joins, 1 + node // 2)
+            self._await_joins(at_most=at_once - 1)
+            self._show("preloading" if preloads else "joining", node - len(network.joining), nodes)
+            (network.preload if preloads else network.join)(node)
+        self._await_joins(at_most=0)
+
+    def prepare_workload(self) -> None:
+        phase = self.network.ledger.phase
+        for batch in self.network.workload.preparation(phase, self.network.plan.rng(f"{phase} preparation")):
+            self._run_batch(batch, lambda _: self._show("preparing", 0, None))
+
+    def settle(self) -> bool:
+        """Wait until the network has put itself right. False if it has not in `upkeep.settle_timeout_s`."""
+        network, monitor = self.network, self._monitor
+        deadline_s, is_repair = (
+            network.now + self._scenario.upkeep.settle_timeout_s,
+            network.ledger.phase == "settled",
+        )
+        wait_s = monitor.period_s / 4
+        while True:
+            census = network.take_census(links=True)
+            if is_repair:
+                monitor.record(census)
+                self._info.links_repaired_s, self._info.entries_repaired_s = monitor.repair_times_s
+            else:
+                monitor.note_lag(census)
+            is_right = census.is_right and not network.joining
+            if is_right or network.now >= deadline_s:
+                return is_right
+            self._show(f"settling: {census.wrong_links:,} links, {census.wrong_entries:,} entries wrong", 0, None)
+            # Stored entries take whole refresh periods to expire, which needs less watching than links do.
+            wait_s = (
+                monitor.period_s * (1 if census.wrong_links else 2) if is_repair else min(2 * wait_s, monitor.period_s)
+            )
+            network.sleep(wait_s)
+
+    def run_queries(self) -> None:
+        """The workload of a quiet phase, with `queries.concurrency` in flight."""
+        network, totals = self.network, self.network.ledger.totals
+        before, expected = replace(totals), network.workload.quiet_count
+        trace_first = network.ledger.phase == "steady"
+        traced: list[Query] = []
+
+        def on_issue(query: Query) -> None:
+            self._show("querying", totals.queries - before.queries, expected)
+            if trace_first and not traced:
+                traced.append(query)
+
+        for batch in network.workload.quiet_batches(network.plan.rng(f"{network.ledger.phase} queries")):
+            self._run_batch(batch, on_issue, trace_first=trace_first and not traced)
+        for attempt in range(BALANCE_ATTEMPTS):
+            self._monitor.note_lag(network.take_census())
+            in_flight = totals.sent - before.sent != totals.received - before.received
+            if not network.ledger.ended and not (in_flight and self._is_lossless):
+                break
+            network.sleep(0.02 * 2**attempt)
+        if self._is_lossless:
+            self._run.problems += verdict.imbalance(f"{network.method.name}, {network.ledger.phase}", before, totals)
+        for query in traced:
+            network.recorder.write("routes", route_of(query, network))
+
+    def run_schedule(self) -> None:
+        """Churn, faults and queries, each at its time whatever has become of the earlier ones."""
+        network, schedule = self.network, self.network.plan.schedule
+        disturber, began_s, lateness_s = Disturber(network), network.now, 0.0
+        for step in schedule:
+            self._monitor_until(began_s + step.at_s)
+            lateness_s = max(lateness_s, network.now - began_s - step.at_s)
+            self._show("churn", step.at_s, schedule.duration_s)
+            disturber.carry_out(step)
+        self._monitor_until(began_s + schedule.duration_s)
+        while network.open_queries:
+            self._monitor.tick()
+            network.listen(self._monitor.due_s)
+        self._monitor.finish()
+        self._phase.lateness_ms = round(1000 * lateness_s, 1)
+
+    @property
+    def _is_lossless(self) -> bool:
+        return not self._scenario.network.loss
+
+    def _show(self, activity: str, done: float, total: float | None) -> None:
+        self._progress(self.network.method.name, activity, done, total)
+
+    def _await_joins(self, at_most: int) -> None:
+        network, timeout_s = self.network, self._scenario.upkeep.settle_timeout_s
+        while (joining := len(network.joining)) > at_most:
+            if not network.wait(lambda: len(network.joining) < joining, timeout_s):
+                raise RunFailed(
+                    f"Node {min(network.joining)} of {network.method.name} has not joined in {timeout_s:g} s "
+                    "(upkeep.settle_timeout_s)."
+                )
+
+    def _run_batch(
+        self, batch: Iterable[Request], on_issue: Callable[[Query], None], trace_first: bool = False
+    ) -> None:
+        network, monitor, concurrency = self.network, self._monitor, self._scenario.queries.concurrency
+        most_unwritten = max(MOST_UNWRITTEN_QUERIES, self._scenario.nodes)
+        census = None
+        for request in batch if network.members.running() else ():
+            on_issue(network.issue(request, checked=True, traced=trace_first))
+            trace_first = False
+            while len(network.open_queries) >= concurrency:
+                network.listen(network.now + 1)
+            is_due = network.now >= monitor.due_s + monitor.period_s or len(network.ledger.ended) >= most_unwritten
+            if is_due and network.census is None:
+                if census is not None:
+                    monitor.note_lag(census)
+                census, monitor.due_s = network.begin_census(), network.now + monitor.period_s
+        network.wait(lambda: not network.open_queries)
+        if census is not None:
+            monitor.note_lag(census)
+
+    def _monitor_until(self, until_s: float) -> None:
+        network, monitor = self.network, self._monitor
+        while True:
+            monitor.tick()
+            network.listen(min(until_s, monitor.due_s))
+            if network.now >= until_s:
+                return
+
+    def _salvage(self) -> None:
+        """A run that is cut short gets one brief chance to collect the counters of its last queries."""
+        network = self.network
+        with suppress(RunFailed):
+            network.open_queries.clear()
+            network.census = None
+            network.begin_census(load=True)
+            network.wait(lambda: network.census is None, LAST_CENSUS_S)

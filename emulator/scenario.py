@@ -1,0 +1,151 @@
+"""The scenario: every key, its default and its bounds. `docs/scenario.md` explains them."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+LARGEST = 1e9
+"""Bounds every number, which also keeps out `inf` and `nan`."""
+
+Count = Annotated[int, Meta(ge=1, le=10**9)]
+Natural = Annotated[int, Meta(ge=0, le=10**9)]
+Positive = Annotated[float, Meta(gt=0, le=LARGEST)]
+NotNegative = Annotated[float, Meta(ge=0, le=LARGEST)]
+Share = Annotated[float, Meta(ge=0, le=1)]
+Period = Annotated[float, Meta(ge=0.01, le=LARGEST)]
+Text = Annotated[str, Meta(min_length=1)]
+AlphabetSize = Annotated[int, Meta(ge=2, le=256)]
+NOT_EMPTY = Meta(min_length=1)
+
+
+class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    pass
+
+
+class Labels(Section, frozen=True):
+    file: Text | None = None
+    column: Text | Count | None = None
+    encoding: Text | None = None
+    per_node: Annotated[int, Meta(ge=1, le=10_000)] = 1
+    keep_case: bool = False
+
+
+class Queries(Section, frozen=True):
+    word_lengths: Annotated[list[Count], NOT_EMPTY] = field(default_factory=lambda: [3, 5, 8])
+    count: Natural = 200
+    concurrency: Annotated[int, Meta(ge=1, le=10_000)] = 32
+    timeout_s: Period = 10.0
+    words: Annotated[list[Text], NOT_EMPTY] | None = None
+    patterns: Annotated[list[Text], NOT_EMPTY] | None = None
+
+
+class Ranges(Section, frozen=True):
+    sizes: Annotated[list[Count], NOT_EMPTY] = field(default_factory=lambda: [1, 10, 100])
+    start: Literal["random", "left"] = "random"
+
+
+class Names(Section, frozen=True):
+    present_share: Share = 0.5
+    client_share: Share = 0.25
+
+
+ArrayOperation = Literal["get", "put", "delete", "append", "scan", "search-binary", "search-aligned"]
+
+
+class Arrays(Section, frozen=True):
+    count: Count = 2
+    length: Count = 256
+    scan_length: Count = 16
+    operations: Annotated[list[ArrayOperation], NOT_EMPTY] = field(
+        default_factory=lambda: ["get", "put", "delete", "append", "scan", "search-binary", "search-aligned"]
+    )
+
+
+class Churn(Section, frozen=True):
+    duration_s: Positive = 60.0
+    model: Literal["exponential", "weibull", "pareto", "trace", "none"] = "exponential"
+    mean_uptime_s: Period = 120.0
+    shape: Annotated[float, Meta(ge=0.1, le=100)] | None = None
+    crash_share: Share = 0.5
+    queries_per_s: NotNegative = 50.0
+    label_changes_per_s: NotNegative = 0.0
+    trace: Text | None = None
+    trace_start_s: NotNegative = 0.0
+    trace_speedup: Positive = 1.0
+
+    def __post_init__(self) -> None:
+        if (self.model == "trace") != (self.trace is not None):
+            raise ValueError('`trace` and model = "trace" go together')
+        if self.shape is not None and self.model not in ("weibull", "pareto"):
+            raise ValueError('`shape` is only for the models "weibull" and "pareto"')
+        if self.model == "pareto" and self.shape is not None and self.shape <= 1:
+            raise ValueError("a Pareto `shape` must be above 1, or uptimes have no mean")
+
+
+class Fault(Section, frozen=True):
+    at_s: NotNegative = 5.0
+    kind: Literal["kill", "leave", "pause", "partition"] = "kill"
+    share: Annotated[float, Meta(gt=0, lt=1)] | None = None
+    nodes: Annotated[list[Natural], NOT_EMPTY] | None = None
+    target: Literal["random", "most_messages", "most_storage"] = "random"
+    for_s: Positive | None = None
+
+    def __post_init__(self) -> None:
+        if self.nodes is not None and (self.share is not None or self.target != "random"):
+            raise ValueError("`nodes` names the nodes, so it goes with neither `share` nor `target`")
+        if self.for_s is not None and not self.passes:
+            raise ValueError(f"`for_s` is only for a pause or a partition, not for a {self.kind}")
+
+    @property
+    def passes(self) -> bool:
+        return self.kind in ("pause", "partition")
+
+
+class Network(Section, frozen=True):
+    latency_ms: NotNegative = 0.0
+    matrix: Text | None = None
+    jitter_ms: NotNegative = 0.0
+    loss: Annotated[float, Meta(ge=0, lt=1)] = 0.0
+    duplicates: Share = 0.0
+    connections: Count = 96
+
+    def __post_init__(self) -> None:
+        if self.matrix is not None and self.latency_ms:
+            raise ValueError("give `latency_ms` or `matrix`, not both")
+
+
+class Upkeep(Section, frozen=True):
+    probe_period_s: Period = 1.0
+    failure_timeout_s: Period = 3.0
+    ack_timeout_s: Period = 0.25
+    retry_s: Period = 1.0
+    refresh_period_s: Period = 30.0
+    settle_timeout_s: Period = 300.0
+    concurrent_joins: Count = 16
+
+
+class Cluster(Section, frozen=True):
+    scheduler: Text
+    address: Text | None = None
+    first_port: Annotated[int, Meta(ge=1024, le=65535)] = 20_000
+    timeout_s: Period = 10.0
+
+
+class Scenario(Section, frozen=True):
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
+    nodes: Count = 200
+    engine: Literal["process", "sim"] = "process"
+    bootstrap: Literal["join", "preload"] = "join"
+    methods: Annotated[list[Text], NOT_EMPTY] = field(default_factory=lambda: ["ssa", "pier3", "pier2", "dst"])
+    alphabet: AlphabetSize = 2
+    replicas: Annotated[int, Meta(ge=1, le=16)] = 3
+    labels: Labels = Labels()
+    queries: Queries = field(default_factory=Queries)
+    ranges: Ranges = field(default_factory=Ranges)
+    names: Names = Names()
+    arrays: Arrays = field(default_factory=Arrays)
+    churn: Churn | None = None
+    faults: list[Fault] = []
+    network: Network = Network()
+    upkeep: Upkeep = Upkeep()
+    cluster: Cluster | None = None

@@ -1,0 +1,120 @@
+"""A workload draws queries from the seed, and judges each answer by brute force."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence, Set
+from importlib import import_module
+from random import Random
+from statistics import fmean
+from typing import Any
+
+from msgspec import Struct
+
+from emulator.members import Member, Members
+from emulator.scenario import Scenario
+from topologies.protocol import Ideal, Profile, Protocol, Result, Settings
+
+WORKLOADS = {
+    "substring": "emulator.workloads.substring:SubstringWorkload",
+    "range": "emulator.workloads.ranges:RangeWorkload",
+    "name-id": "emulator.workloads.names:NameWorkload",
+    "array": "emulator.workloads.arrays:ArrayWorkload",
+}
+
+
+class Request(Struct, frozen=True):
+    source: int
+    query: Any
+    """A value of the protocol's `query_type`."""
+    kind: str
+    text: str
+    size: int | None
+
+
+class Judgement(Struct):
+    """The results reference explains each, as a field of `queries.jsonl`."""
+
+    exact: bool
+    deliveries: list[tuple[int, int]]
+    path_length: float | None
+    expected: int
+    found: int
+    false_positives: int = 0
+    stale: int = 0
+    details: dict[str, Any] = {}
+    """More fields for the query's row."""
+
+
+class Workload(ABC):
+    """Made anew for each network. Its draws must not depend on timing, so that all methods get the same."""
+
+    def __init__(self, scenario: Scenario, protocol: type[Protocol], members: Members) -> None:
+        self.scenario = scenario
+        self.protocol = protocol
+        self.members = members
+
+    @classmethod
+    def check(cls, scenario: Scenario, founders: Sequence[Profile]) -> list[str]:
+        """Before anything starts: raise `BadInput` if it cannot be run. Returns notes for the user."""
+        return []
+
+    def ideal(self, profiles: Sequence[Profile], settings: Settings) -> Ideal:
+        return self.protocol.ideal(profiles, settings)
+
+    @property
+    def truth_version(self) -> object:
+        """Changes whenever `ideal` would."""
+        return self.members.version
+
+    def preparation(self, phase: str, rng: Random) -> Iterable[Iterable[Request]]:
+        """Batches that are run before `phase` waits for the network to be right, such as the filling of arrays."""
+        return ()
+
+    @abstractmethod
+    def quiet_batches(self, rng: Random) -> Iterable[Iterable[Request]]:
+        """The queries of a quiet phase. A batch starts when the one before it has ended."""
+
+    @property
+    @abstractmethod
+    def quiet_count(self) -> int:
+        """About how many those are, for the progress bar."""
+
+    @abstractmethod
+    def under_churn(self, rng: Random, sources: Sequence[Member]) -> Request | None:
+        """One query, from one of `sources`."""
+
+    @abstractmethod
+    def judge(self, request: Request, result: Result, issued_s: float) -> Judgement:
+        """Called once for every query, at the moment that it ends."""
+
+    def judge_reach(
+        self, result: Result, matching: Set[int], due: Set[int], selected: Set[int] | None = None
+    ) -> Judgement:
+        """Judge a query whose answer is a set of nodes.
+
+        Of the running nodes, `matching` match now, `due` did so throughout the query, and `selected` are what
+        the method is meant to return, if it is meant to have false positives.
+        """
+        selected = matching if selected is None else selected
+        hops = result.deliveries
+        current = {node for node in hops if node in self.members and self.members[node].is_running}
+        reached = current & matching
+        return Judgement(
+            exact=result.outcome == "complete" and hops.keys() == selected,
+            deliveries=sorted((node, hops[node]) for node in current),
+            path_length=fmean(hops[node] for node in reached) if reached else None,
+            expected=len(due),
+            found=len(reached & due),
+            false_positives=len(current - matching),
+            stale=len(hops) - len(current),
+        )
+
+
+def workload_named(name: str) -> type[Workload]:
+    module, _, attribute = WORKLOADS[name].partition(":")
+    workload: type[Workload] = getattr(import_module(module), attribute)
+    return workload
+
+
+def sampled(requests: Iterable[Request | None]) -> Iterator[Request]:
+    """Leaves out the draws that the network had nothing for."""
+    return (request for request in requests if request is not None)

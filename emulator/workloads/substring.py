@@ -1,0 +1,169 @@
+"""Partial match retrieval, drawn as in Section V of the SSA paper and checked by scanning every label."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence, Set
+from itertools import accumulate
+from random import Random
+
+from emulator.errors import BadInput
+from emulator.inputs.labels import MAX_LABEL_LENGTH, normalise
+from emulator.members import Member, Members
+from emulator.scenario import Scenario
+from emulator.workloads.base import Judgement, Request, Workload, sampled
+from topologies.patterns import BadPattern
+from topologies.protocol import Profile, Protocol, Result
+from topologies.text import TextQuery
+
+MOST_SCANS_KEPT = 20_000
+
+
+def text_query(text: str, is_pattern: bool, keep_case: bool) -> TextQuery:
+    """A query from what a user typed."""
+    if not text or "\0" in text or any("\ud800" <= character <= "\udfff" for character in text):
+        raise BadInput(f"{text!r} cannot be searched for: it is empty, or has a NUL or a broken character.")
+    query = TextQuery(text if is_pattern else normalise(text, keep_case), is_pattern, keep_case)
+    try:
+        longest = max(map(len, query.literals), default=0)
+    except BadPattern as error:
+        raise BadInput(str(error)) from None
+    if longest > MAX_LABEL_LENGTH:
+        raise BadInput(f"{text[:20]!r}... is longer than a label can be, {MAX_LABEL_LENGTH} characters.")
+    return query
+
+
+def request_for(query: TextQuery, source: int) -> Request:
+    if query.is_pattern:
+        return Request(source, query, "pattern", query.text, None)
+    return Request(source, query, "word", query.text, len(query.text))
+
+
+class Corpus:
+    """The labels of the running nodes, end to end, so that brute force is one fast scan."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        self._members = members
+        self._labels = [label for member in members for label in member.profile.labels]
+        self._holders = [member.node for member in members for _ in member.profile.labels]
+        self._text = "\0".join(self._labels)
+        self._ends = list(accumulate(len(label) + 1 for label in self._labels))
+        self._occurrences: dict[int, list[int]] = {}
+        self._scans: dict[TextQuery, Set[int]] = {}
+
+    def matching(self, query: TextQuery) -> Set[int]:
+        if query not in self._scans:
+            if len(self._scans) >= MOST_SCANS_KEPT:
+                self._scans.clear()
+            self._scans[query] = self._scan(query)
+        return self._scans[query]
+
+    def _scan(self, query: TextQuery) -> Set[int]:
+        if query.is_pattern:
+            return {member.node for member in self._members if query.matches(member.profile.labels)}
+        holders, start = set(), 0
+        while (found := self._text.find(query.text, start)) >= 0:
+            label = bisect_right(self._ends, found)
+            holders.add(self._holders[label])
+            start = self._ends[label]
+        return holders
+
+    def draw_word(self, length: int, rng: Random) -> str | None:
+        """Uniformly over the occurrences of substrings, so that common ones come up more often."""
+        if length not in self._occurrences:
+            counts = (max(0, len(label) - length + 1) for label in self._labels)
+            self._occurrences[length] = list(accumulate(counts, initial=0))
+        before = self._occurrences[length]
+        if not before[-1]:
+            return None
+        drawn = rng.randrange(before[-1])
+        label = bisect_right(before, drawn) - 1
+        return self._labels[label][drawn - before[label] :][:length]
+
+
+class SubstringWorkload(Workload):
+    def __init__(self, scenario: Scenario, protocol: type[Protocol], members: Members) -> None:
+        super().__init__(scenario, protocol, members)
+        self._kinds: Sequence[TextQuery | int] = _given_queries(scenario) or scenario.queries.word_lengths
+        self._corpus_of: tuple[int, Corpus] | None = None
+
+    @classmethod
+    def check(cls, scenario: Scenario, founders: Sequence[Profile]) -> list[str]:
+        given, wanted = _given_queries(scenario), max(scenario.queries.word_lengths)
+        longest = max(len(label) for profile in founders for label in profile.labels)
+        if not given and scenario.queries.count and wanted > longest:
+            raise BadInput(
+                f"queries.word_lengths has {wanted}, but the nodes' longest label has {longest} characters. "
+                f"Set shorter ones, as with --set 'queries.word_lengths=[{min(longest, 3)}]'."
+            )
+        return [
+            f"The pattern {query.text} has no literal text to search for, so SSA visits every node once."
+            for query in given
+            if not query.literals
+        ]
+
+    @property
+    def corpus(self) -> Corpus:
+        if self._corpus_of is None or self._corpus_of[0] != self.members.version:
+            self._corpus_of = self.members.version, Corpus(self.members.running())
+        return self._corpus_of[1]
+
+    @property
+    def quiet_count(self) -> int:
+        return len(self._kinds) * self.scenario.queries.count
+
+    def quiet_batches(self, rng: Random) -> Iterable[Iterable[Request]]:
+        draws = range(self.scenario.queries.count)
+        return [sampled(self._draw(kind, rng, self.members.running()) for kind in self._kinds for _ in draws)]
+
+    def under_churn(self, rng: Random, sources: Sequence[Member]) -> Request | None:
+        return self._draw(rng.choice(self._kinds), rng, sources)
+
+    def _draw(self, kind: TextQuery | int, rng: Random, sources: Sequence[Member]) -> Request | None:
+        if isinstance(kind, TextQuery):
+            query = kind
+        elif word := self.corpus.draw_word(kind, rng):
+            query = TextQuery(word, keep_case=self.scenario.labels.keep_case)
+        else:
+            return None
+        matching, source = self.corpus.matching(query), rng.choice(sources)
+        if source.node in matching:
+            # The paper's issuer does not match, unless here every node does.
+            source = rng.choice([member for member in sources if member.node not in matching] or sources)
+        return request_for(query, source.node)
+
+    def judge(self, request: Request, result: Result, issued_s: float) -> Judgement:
+        query: TextQuery = request.query
+        matching = self.corpus.matching(query)
+        due = {
+            node
+            for node in matching
+            if (member := self.members[node]).has_run_since(issued_s)
+            and (not member.labels_added_s or query.matches(member.labels_held_since(issued_s)))
+        }
+        selected = self._selected(query)
+        judgement = self.judge_reach(result, matching, due, selected)
+        if outdated := {
+            node
+            for node, _ in judgement.deliveries
+            if node not in selected and self.members[node].label_removed_s >= issued_s
+        }:
+            judgement.deliveries = [pair for pair in judgement.deliveries if pair[0] not in outdated]
+            judgement.false_positives -= len(outdated)
+            judgement.stale += len(outdated)
+        if result.outcome == "unsupported":
+            judgement.exact = min(map(len, query.literals), default=0) < getattr(self.protocol, "shortest_word", 0)
+        return judgement
+
+    def _selected(self, query: TextQuery) -> Set[int]:
+        """The matching nodes or, for a method that goes by n-grams, those that have all of the word's."""
+        n = getattr(self.protocol, "gram_length", None)
+        if n is None or query.is_pattern or len(query.text) < n:
+            return self.corpus.matching(query)
+        grams = (TextQuery(query.text[start : start + n]) for start in range(len(query.text) - n + 1))
+        rarest, *others = sorted(map(self.corpus.matching, grams), key=len)
+        return set(rarest).intersection(*others)
+
+
+def _given_queries(scenario: Scenario) -> list[TextQuery]:
+    queries, keep_case = scenario.queries, scenario.labels.keep_case
+    words = [text_query(word, False, keep_case) for word in queries.words or ()]
+    return words + [text_query(pattern, True, keep_case) for pattern in queries.patterns or ()]
