@@ -5,7 +5,6 @@ user's `__main__` is never imported. When its channel closes, for whatever reaso
 ids, stopped ones too, and removes the socket folder. Should it be killed itself, the kernel kills them.
 """
 
-import ctypes
 import gc
 import os
 import select
@@ -25,6 +24,7 @@ from msgspec import Struct
 from node.channel import Channel
 from node.control import Exited
 from node.loading import load_protocol
+from node.orphans import die_with
 from node.process import ProcessNode
 from node.runtime import NetworkSpec
 from node.wiring import Wiring
@@ -32,8 +32,6 @@ from topologies.protocol import Profile
 
 LONGEST_FOLDER_BYTES = 80
 """An ipc path may have 107."""
-PR_SET_PDEATHSIG = 1
-_prctl = ctypes.CDLL(None).prctl
 
 
 class Configure(Struct, tag=True):
@@ -130,9 +128,7 @@ class Nursery:
 
     def _be_node(self, profile: Profile, nursery: int) -> None:
         try:
-            _prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
-            if os.getppid() != nursery:
-                return
+            die_with(nursery)
             self._channel.stream.close()
             signal.set_wakeup_fd(-1)
             for number in (signal.SIGCHLD, *_STOP_SIGNALS):
