@@ -20,9 +20,7 @@ _NOT_A_LABEL = re.compile(
 )
 # What programs write for "no value". Among plain tags these are tags like any other.
 MISSING = frozenset({"NA", "N/A", "n/a", "NaN", "nan", "None", "null", "NULL", "<NA>", "-"})
-SPREADSHEET_ERRORS = frozenset(
-    {"#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"}
-)
+SPREADSHEET_ERRORS = frozenset({"#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"})
 
 
 class Content(Enum):

@@ -14,11 +14,9 @@ from emulator.inputs.tables import SEPARATOR_NAMES, SPACES, Row, split_rows, usu
 COLUMN_OPTION = "--column (labels.column in a scenario)"
 _MAX_TITLE_ROWS = 10
 
-_TAG_NAME = re.compile(
-    r"(?:hash[ _-]?)?tags?(?:[ _.-]?(?:name|text|list))?|ハッシュタグ|хэштег|хештег|해시태그"
-)
+_TAG_NAME = re.compile(r"(?:hash[ _-]?)?tags?(?:[ _.-]?(?:name|text|list))?|ハッシュタグ|хэштег|хештег|해시태그")
 _LABEL_NAME = re.compile(r"(?:label|name|keyword|word|term|topic|trend)s?")
-_TITLE = re.compile(r"(?i)\S+ \S+ \S|:|\b(?:hash)?tags\b")
+_TITLE = re.compile(r"(?i) \S+ |:|\b(?:hash)?tags\b")
 _TEXT_NAME = re.compile(r"(?:full_|tweet_)?text|tweets?")
 _OTHER_NAME = re.compile(rf"{_TEXT_NAME.pattern}|content|id|index|rank|count|freq(?:uency)?|date|user")
 
@@ -128,9 +126,7 @@ def _is_known_header(row: Row) -> bool:
     if any(is_number(name) and not re.fullmatch(r"0|(?:19|20)\d\d(?:-.*)?", name) for name in names):
         return False
     other_name = _TEXT_NAME if len(row.filled) == 1 else _OTHER_NAME
-    return any(
-        is_tag_name(name) or _LABEL_NAME.fullmatch(name) or other_name.fullmatch(name) for name in names
-    )
+    return any(is_tag_name(name) or _LABEL_NAME.fullmatch(name) or other_name.fullmatch(name) for name in names)
 
 
 def _is_title_of(above: Row, header: Row) -> bool:

@@ -89,9 +89,7 @@ def choose_encoding(content: IO[bytes], requested: str | None, *, has_option: bo
         if _first_bad_line(content, codec) is None:
             return codec, f"{codec} (a guess, which gives {example!r}; --encoding overrides it)"
     choices = ", ".join(f"{example!r} in {codec}" for codec, example in list(readings.items())[:6])
-    raise BadInput(
-        f"line {bad_line} is not UTF-8, and the code page is unclear{choices and f' ({choices})'}; {fix}"
-    )
+    raise BadInput(f"line {bad_line} is not UTF-8, and the code page is unclear{choices and f' ({choices})'}; {fix}")
 
 
 def _check_name(encoding: str) -> None:

@@ -94,13 +94,9 @@ def open_input(path: Path, max_bytes: int) -> Iterator[InputFile]:
 def check_size(size_bytes: int, max_bytes: int, packed_bytes: int | None = None) -> None:
     if size_bytes > max_bytes:
         limit = f"{max_bytes // GIB} GiB" if max_bytes >= GIB else f"{max_bytes // MIB} MiB"
-        raise BadInput(
-            f"{'is larger than' if packed_bytes is None else 'unpacks to over'} the limit of {limit}"
-        )
+        raise BadInput(f"{'is larger than' if packed_bytes is None else 'unpacks to over'} the limit of {limit}")
     if packed_bytes is not None and size_bytes > max(_HARMLESS_BYTES, _MAX_PACKING_RATIO * packed_bytes):
-        raise BadInput(
-            f"unpacks to over {_MAX_PACKING_RATIO} times its size; unpack it first if that is right"
-        )
+        raise BadInput(f"unpacks to over {_MAX_PACKING_RATIO} times its size; unpack it first if that is right")
 
 
 def _open(path: Path, max_bytes: int, stack: ExitStack) -> InputFile:

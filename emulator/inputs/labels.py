@@ -121,9 +121,7 @@ def _read_text(text: Text, column: str | None, reading: _Reading) -> None:
     if re.match(r"\s*<(?:!doctype html|html|\?xml)", text.rewound().read(100), re.IGNORECASE):
         raise BadInput("this is a web page or XML; save the labels as text, CSV, xlsx or JSON")
     separator, rows = split_text(text, choose_separator)
-    shape = (
-        f"a table separated by {SEPARATOR_NAMES.get(separator, repr(separator))}" if separator else "lines"
-    )
+    shape = f"a table separated by {SEPARATOR_NAMES.get(separator, repr(separator))}" if separator else "lines"
     reading.form.append(f"{shape} in {text.encoding_note}")
     sample = list(islice(rows, SAMPLE_ROWS))
     if not sample:
@@ -157,11 +155,7 @@ def _choose_sheet(layouts: dict[str, Layout], column: str | None) -> str:
         [name for name, layout in layouts.items() if has_column(layout)]
         or [name for name, layout in layouts.items() if layout.shows_tags]
         or [name for name, layout in layouts.items() if Content.TWEETS in layout.contents]
-        or [
-            name
-            for name, layout in layouts.items()
-            if len(layout.body) > 1 and Content.WORDS in layout.contents
-        ]
+        or [name for name, layout in layouts.items() if len(layout.body) > 1 and Content.WORDS in layout.contents]
         or list(layouts)
     )
     if len(names) > 1:
@@ -212,9 +206,7 @@ def _holds_tweets(layout: Layout, columns: list[int], *, is_requested: bool) -> 
     return Content.TWEETS in contents or (Content.PROSE in contents and not is_named)
 
 
-def _cell_reader(
-    layout: Layout, index: int, reading: _Reading, *, is_wide: bool
-) -> Callable[[str], list[str]]:
+def _cell_reader(layout: Layout, index: int, reading: _Reading, *, is_wide: bool) -> Callable[[str], list[str]]:
     """A column's name tells whether a cell is one label (`city`) or may be many (`tags`, `keywords`)."""
     name, content = layout.name(index), layout.contents[index]
     is_plural = name.endswith(("s", "list"))

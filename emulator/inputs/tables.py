@@ -94,9 +94,7 @@ def _quoted_cells(
             yield following[1] + "\n"
 
     try:
-        return next(
-            csv.reader(record_lines(), delimiter=separator or "\0", skipinitialspace=True, strict=True)
-        )
+        return next(csv.reader(record_lines(), delimiter=separator or "\0", skipinitialspace=True, strict=True))
     except csv.Error:
         put_back.extendleft(reversed(taken))
         return None
@@ -120,9 +118,7 @@ def open_sheets(file: InputFile) -> Iterator[dict[str, Iterator[Row]]]:
         with _workbook_errors():
             members = zipfile.ZipFile(file.content).infolist()
             if not any(member.filename.endswith("workbook.xml") for member in members):
-                raise BadInput(
-                    "this ZIP archive is not an xlsx workbook; unpack it, or save it as .xlsx or CSV"
-                )
+                raise BadInput("this ZIP archive is not an xlsx workbook; unpack it, or save it as .xlsx or CSV")
             packed_bytes = sum(member.compress_size for member in members)
             check_size(sum(member.file_size for member in members), _MAX_WORKBOOK_BYTES, packed_bytes)
             workbook = openpyxl.load_workbook(file.content, read_only=True, data_only=True)

@@ -54,8 +54,13 @@ def _is_avt(rows: list[Row]) -> bool:
     return sum(_is_avt_line(_fields(row)) for row in rows[:100]) >= len(rows[:100]) / 2
 
 
+def _is_avt_title(row: Row) -> bool:
+    fields = _fields(row)
+    return len(fields) < 2 or not fields[1].isdigit()
+
+
 def _avt_hosts(rows: list[Row]) -> Iterator[tuple[str, list[_Session]]]:
-    rows = list(dropwhile(lambda row: not all(map(is_numeric, _fields(row)[1:] or [""])), rows))
+    rows = list(dropwhile(_is_avt_title, rows))
     read = number_reader(field for row in rows for field in _fields(row)[2:])
     for row in rows:
         fields = _fields(row)
@@ -71,9 +76,7 @@ def _avt_hosts(rows: list[Row]) -> Iterator[tuple[str, list[_Session]]]:
 def _table_sessions(rows: list[Row]) -> Iterator[tuple[str, list[_Session]]]:
     above = next((count for count, row in enumerate(rows) if _is_data(row)), None)
     if above is None:
-        raise BadInput(
-            "is neither an .avt trace nor rows of node, up, down (in seconds, or as 2024-01-31 12:00:00)"
-        )
+        raise BadInput("is neither an .avt trace nor rows of node, up, down (in seconds, or as 2024-01-31 12:00:00)")
     while above and any(map(is_numeric, rows[above - 1].cells[1:])):
         above -= 1  # A session with a slip in it, which gets its error below.
     header = rows[above - 1] if above and len(rows[above - 1].cells) >= 3 else None
@@ -87,9 +90,7 @@ def _table_sessions(rows: list[Row]) -> Iterator[tuple[str, list[_Session]]]:
         up_unit_s, down_unit_s = (_unit_s(header.cell(index) if header else "") for index in (up, down))
     for row in rows:
         if len(row.cells) > width or not all(map(row.cell, (node, up, down))):
-            raise BadInput(
-                f"line {row.line}: expected a node, an up time and a down time, but found {row.cells[:6]}"
-            )
+            raise BadInput(f"line {row.line}: expected a node, an up time and a down time, but found {row.cells[:6]}")
         up_s, down_s = read(row.cell(up), row.line) * up_unit_s, read(row.cell(down), row.line) * down_unit_s
         yield row.cell(node), [_checked(up_s, down_s, row)]
 
@@ -145,9 +146,7 @@ def _checked(up_s: float, down_s: float, row: Row) -> _Session:
     if up_s < 0:
         raise BadInput(f"line {row.line}: the up time {up_s:.15g} is negative")
     if down_s < up_s:
-        raise BadInput(
-            f"line {row.line}: the host goes down at {down_s:.15g}, before it is up at {up_s:.15g}"
-        )
+        raise BadInput(f"line {row.line}: the host goes down at {down_s:.15g}, before it is up at {up_s:.15g}")
     return up_s, down_s
 
 

@@ -52,12 +52,7 @@ class _Utf8Reader:
     def read(self, size: int) -> bytes:
         chunk = self._stream.read(size)
         # A chunk must not end within such a word, or just before it.
-        while (
-            chunk
-            and chunk[-1] in ":, [-NaInfity"
-            and len(chunk) < 2 * size
-            and (more := self._stream.read(1))
-        ):
+        while chunk and chunk[-1] in ":, [-NaInfity" and len(chunk) < 2 * size and (more := self._stream.read(1)):
             chunk += more
         if "NaN" in chunk or "Infinity" in chunk:
             chunk = _PYTHON_NUMBER.sub("null", chunk)
