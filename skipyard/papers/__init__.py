@@ -1,0 +1,1 @@
+"""The papers' evaluations, run on the real protocol classes. `frame` says what each module provides."""

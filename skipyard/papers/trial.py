@@ -1,0 +1,87 @@
+"""A preloaded network for one experiment, on either engine. A wrong link, answer or count raises `RunFailed`."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from emulator import verdict
+from emulator.errors import RunFailed
+from emulator.ledger import Query
+from emulator.network import Network
+from emulator.phases import Phases
+from emulator.plan import Plan
+from emulator.records import NodeRow
+from emulator.runfolder import Recorder
+from emulator.scenario import Scenario
+from emulator.workloads.base import Request
+from topologies.protocol import Profile
+
+COUNTING_ATTEMPTS = 10
+
+
+class Trial:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+
+    def run(self, requests: Iterable[Request], *, checked: bool = True, traced: bool = False) -> list[Query]:
+        """The queries in the order of `requests`, each with its `result`, `judgement` and `messages`.
+
+        `traced` fills in their `edges` too. Without `checked`, wrong answers and lost messages are let through.
+        """
+        network, ledger = self.network, self.network.ledger
+        concurrency, before = network.plan.scenario.queries.concurrency, replace(ledger.totals)
+        queries = []
+        for request in requests:
+            queries.append(network.issue(request, checked=checked, traced=traced))
+            network.wait(lambda: len(network.open_queries) < concurrency)
+        network.wait(lambda: not network.open_queries)
+        if wrong := next((query for query in queries if checked and not _is_exact(query)), None):
+            raise RunFailed(
+                f"{network.method.name} gave a wrong answer for {wrong.request.text!r} "
+                f"from node {wrong.request.source}, with seed {network.plan.scenario.seed}."
+            )
+        totals = ledger.totals
+        for attempt in range(COUNTING_ATTEMPTS):
+            network.take_census()
+            if not ledger.ended and (not checked or totals.sent - before.sent == totals.received - before.received):
+                break
+            network.sleep(0.02 * 2**attempt)
+        if checked and (problem := next(verdict.imbalance(network.method.name, before, totals), None)):
+            raise RunFailed(problem)
+        return queries
+
+    def run_workload(self, purpose: str = "steady queries") -> list[Query]:
+        """What the scenario's workload draws for a quiet phase."""
+        batches = self.network.workload.quiet_batches(self.network.plan.rng(purpose))
+        return [query for batch in batches for query in self.run(batch)]
+
+    def node_rows(self) -> list[NodeRow]:
+        """What each node holds, and its counters since the last call."""
+        self.network.take_census(load=True)
+        self.network.ledger.end_phase()
+        return list(self.network.ledger.last_rows.values())
+
+
+@contextmanager
+def trial(scenario: Scenario, profiles: Sequence[Profile] | None = None, spare_nodes: int = 0) -> Iterator[Trial]:
+    """A network of the scenario's first method, with its workload prepared and every link and entry checked.
+
+    `profiles`, numbered from 0 and as many as `scenario.nodes`, stand in for those that the seed gives.
+    """
+    plan = Plan(scenario, spare_nodes)
+    with Network(plan, plan.methods[0], Recorder(scenario)) as network:
+        for profile in profiles or map(network.profile, range(scenario.nodes)):
+            network.start(profile)
+        network.wait(lambda: not network.starting)
+        phases = Phases(network)
+        phases.link_nodes()
+        phases.prepare_workload()
+        census = network.take_census(links=True)
+        if network.ledger.totals.wrong_answers or not (census.is_right or phases.settle()):
+            raise RunFailed(f"The network of {network.method.name} is not the ideal one, with seed {scenario.seed}.")
+        network.ledger.end_phase()
+        yield Trial(network)
+
+
+def _is_exact(query: Query) -> bool:
+    return query.judgement is not None and query.judgement.exact
