@@ -97,9 +97,7 @@ def _one_of(texts: Iterable[str]) -> _Part:
     exact = frozenset(texts)
     spelled = ("".join(rf"\x{{{ord(character):x}}}" for character in text) for text in sorted(exact))
     source = f"(?:{'|'.join(spelled)})"
-    return (
-        _Part(source, exact, exact, exact, _minimal(exact)) if len(exact) <= MAX_LITERALS else _Part(source)
-    )
+    return _Part(source, exact, exact, exact, _minimal(exact)) if len(exact) <= MAX_LITERALS else _Part(source)
 
 
 def _then(left: _Part, right: _Part) -> _Part:
@@ -108,9 +106,7 @@ def _then(left: _Part, right: _Part) -> _Part:
         exact=_joined(left.exact, right.exact),
         starts=_joined(left.exact, right.starts) or left.starts,
         ends=_joined(left.ends, right.exact) or right.ends,
-        inside=min(
-            left.inside, right.inside, _minimal(_joined(left.ends, right.starts) or _UNKNOWN), key=_cost
-        ),
+        inside=min(left.inside, right.inside, _minimal(_joined(left.ends, right.starts) or _UNKNOWN), key=_cost),
     )
 
 

@@ -84,7 +84,9 @@ def choose_encoding(content: IO[bytes], requested: str | None, *, has_option: bo
     if sum(_decoded(line, "UTF-8") is not None for line in sample) > len(sample) // 20:
         raise BadInput(f"line {bad_line} is not valid UTF-8 though other lines are; mend it, or {fix}")
     readings = _plausible_readings(b"\n".join(sample))
-    if len(readings) == 1:
+    # In another script, a word or two can look right in the wrong code page by chance.
+    is_thin = sum(byte > 0x7F for byte in b"".join(sample)) < 20 and readings.keys() <= _OTHER_CODE_PAGES.keys()
+    if len(readings) == 1 and not is_thin:
         [(codec, example)] = readings.items()
         if _first_bad_line(content, codec) is None:
             return codec, f"{codec} (a guess, which gives {example!r}; --encoding overrides it)"

@@ -51,10 +51,8 @@ SHAPES = {
     "marks decide": "who,what\nann,#owl\nbob,#münchen\ncy,#tea\n",
     "markdown": "| tag | n |\n|---|---|\n| owl | 1 |\n| münchen | 2 |\n| tea | 3 |\n",
     "spreadsheet error": "tag,n\nowl,1\n#N/A,0\nmünchen,2\ntea,3\n",
-    "list cells": "id,text,hashtags\n1,\"a,\nb #no\",\"['owl', 'm\\xfcnchen']\"\n"
-    '2,c,[]\n3,d,nan\n4,e,"[""tea""]"\n',
-    "entity cells": "id\tx\n1\t[{'text': 'owl', 'indices': [0, 4]}]\n"
-    "2\t[{'tag': 'münchen'}, {'tag': 'tea'}]\n",
+    "list cells": 'id,text,hashtags\n1,"a,\nb #no","[\'owl\', \'m\\xfcnchen\']"\n2,c,[]\n3,d,nan\n4,e,"[""tea""]"\n',
+    "entity cells": "id\tx\n1\t[{'text': 'owl', 'indices': [0, 4]}]\n2\t[{'tag': 'münchen'}, {'tag': 'tea'}]\n",
     "spaced cells": "id,hashtags\n1,owl münchen\n2,\n3,tea\n",
     "one column of cells": "hashtags\nowl,münchen\ntea,owl\n",
     "tweets": "Look, an #Owl!\nWe're #1 at a.org/#top, it&#39;s true\nOff to #München#tea, soon\n",
@@ -273,9 +271,7 @@ PIECES = [*"\n\n,,;\t\" #[]{}:'|1é\\\0", "tag", "owl", "sep=", "Total", '"text"
 
 @settings(max_examples=400, derandomize=True, deadline=None, database=None)
 @given(
-    st.one_of(
-        st.binary(max_size=30), st.lists(st.sampled_from(PIECES), max_size=20).map("".join).map(str.encode)
-    ),
+    st.one_of(st.binary(max_size=30), st.lists(st.sampled_from(PIECES), max_size=20).map("".join).map(str.encode)),
     st.sampled_from([None, None, "1", "tag", "all"]),
 )
 def test_any_file_gives_labels_or_a_message(tmp_path_factory, content, column):
