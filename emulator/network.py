@@ -70,9 +70,9 @@ class Network:
 
     # Coming and going
 
-    def profile(self, node: int) -> Profile:
-        """What the seed gives the node of this number."""
-        return self.plan.population.profile(node, self.method.spec.settings.alphabet)
+    def profile(self, node: int, labels: tuple[str, ...] | None = None) -> Profile:
+        """What the seed gives the node of this number, but for `labels` if they are given."""
+        return self.plan.population.profile(node, self.method.spec.settings.alphabet, labels)
 
     def start(self, profile: Profile) -> None:
         """Start a node, which waits to be told to join."""
@@ -204,7 +204,8 @@ class Network:
             case control.Joined() if not member.has_ended and not member.has_joined:
                 member.joined_s = self.now
                 self.joining.discard(member.node)
-                self._contacts.append(member)
+                if not self._contacts or self._contacts[0] is not member:  # A founder is listed already.
+                    self._contacts.append(member)
                 self._log(member.node, "joined")
             case control.NeedsContact() if not member.has_ended:
                 self._log(member.node, "new_contact")

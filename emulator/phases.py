@@ -165,7 +165,7 @@ class Phases:
 
     @property
     def _is_lossless(self) -> bool:
-        return not self._scenario.network.loss
+        return not (self._scenario.network.loss or self._scenario.network.duplicates)
 
     def _show(self, activity: str, done: float, total: float | None) -> None:
         self._progress(self.network.method.name, activity, done, total)

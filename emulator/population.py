@@ -41,8 +41,8 @@ class Population:
             )
         return tuple(self._drawn[first : first + count])
 
-    def profile(self, node: int, alphabet: int) -> Profile:
+    def profile(self, node: int, alphabet: int, labels: tuple[str, ...] | None = None) -> Profile:
         bits = blake2b(f"{self._seed} {node}".encode(), digest_size=8 + NUMBER_BYTES).digest()
         vector, number = alphabet_of(alphabet).from_bits(int.from_bytes(bits[:8])), int.from_bytes(bits[8:])
         per_node = self._settings.per_node
-        return Profile(node, self.labels(node * per_node, per_node), vector, number)
+        return Profile(node, self.labels(node * per_node, per_node) if labels is None else labels, vector, number)

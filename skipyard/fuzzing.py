@@ -1,6 +1,7 @@
 """Small random scenarios of joins, leaves, crashes, pauses, partitions, loss and reordering, to search for races.
 
-Each follows from its seed, runs on `sim`, and must settle with every link, entry and answer right.
+Each follows from its seed, runs on `sim`, and must settle with every link, entry and answer right. The damage
+is bounded, because no protocol can join up two groups of survivors of which neither has heard of the other.
 """
 
 from random import Random
@@ -20,17 +21,19 @@ DURATION_S = 20
 def random_scenario(method: str, seed: int) -> Scenario:
     rng = Random(f"fuzz {seed}")
     faults: list[dict[str, Any]] = []
-    for _ in range(rng.randrange(4)):
-        kind = rng.choice(["kill", "leave", "pause", "partition"])
-        passing = {"for_s": round(rng.uniform(0.5, 12), 2)} if kind in ("pause", "partition") else {}
-        share = round(rng.uniform(0.1, 0.5), 2)
-        faults.append({"at_s": round(rng.uniform(0, DURATION_S - 12), 2), "kind": kind, "share": share} | passing)
+    for kind in rng.sample(["kill", "leave", "pause", "pause", "partition", "partition"], rng.randrange(4)):
+        fault = {"at_s": round(rng.uniform(0, DURATION_S - 12), 2), "kind": kind}
+        if kind in ("pause", "partition"):
+            fault |= {"share": round(rng.uniform(0.1, 0.5), 2), "for_s": round(rng.uniform(0.5, 12), 2)}
+        else:
+            fault |= {"share": round(rng.uniform(0.1, 0.35), 2)}
+        faults.append(fault)
     return make_scenario(
         {
             "seed": seed,
             "engine": "sim",
             "methods": [method],
-            "nodes": rng.randint(2, 24),
+            "nodes": rng.randint(10, 24),
             "alphabet": rng.choice([2, 2, 3, 16]),
             "replicas": rng.choice([1, 2, 3, 3]),
             "bootstrap": rng.choice(["join", "join", "preload"]),
@@ -40,7 +43,7 @@ def random_scenario(method: str, seed: int) -> Scenario:
             "arrays": {"length": 16, "scan_length": 4},
             "churn": {
                 "duration_s": DURATION_S,
-                "mean_uptime_s": rng.choice([15, 40, 200]),
+                "mean_uptime_s": rng.choice([30, 60, 200]),
                 "crash_share": rng.choice([0, 0.5, 1]),
                 "queries_per_s": 2,
                 "label_changes_per_s": rng.choice([0, 0.5]),

@@ -7,8 +7,11 @@ given up merges the sides of a healed partition, and calling old acquaintances j
 from topologies.protocol import Host
 
 MOST_KEPT = 32
+MOST_INTRODUCED = 4
 PROBES_PER_LOST_PEER = 4
-PROBES_PER_ACQUAINTANCE = 16
+PROBES_PER_ACQUAINTANCE = 32
+CALLS_PER_LOSS = 2
+"""A loss may have been the last bridge to the others, so it brings calls to acquaintances forward."""
 
 
 class Strangers:
@@ -16,7 +19,8 @@ class Strangers:
         self._host = host
         self._acquaintances: list[int] = []
         self._lost: list[int] = []
-        self._probes = 0
+        self._callers: tuple[int, ...] = ()
+        self._probes = self._calls_owed = 0
 
     def __len__(self) -> int:
         return len(self._acquaintances) + len(self._lost)
@@ -24,8 +28,19 @@ class Strangers:
     def note(self, peer: int) -> None:
         self._keep(self._acquaintances, peer)
 
+    def introduce(self, caller: int) -> tuple[int, ...]:
+        """Whom to tell a caller of: the ones who called before it, which are known first-hand to be alive."""
+        others = tuple(peer for peer in self._callers if peer != caller)
+        self._callers = (caller, *others[: MOST_INTRODUCED - 1])
+        return others
+
+    def hear_of(self, peers: tuple[int, ...]) -> None:
+        for peer in peers:
+            self.note(peer)
+
     def give_up(self, peer: int) -> None:
         self._keep(self._lost, peer)
+        self._calls_owed = min(self._calls_owed + CALLS_PER_LOSS, MOST_KEPT)
 
     def answered(self, peer: int) -> bool:
         """Whether this answer comes from a peer that was thought lost."""
@@ -37,9 +52,11 @@ class Strangers:
     def due(self) -> int | None:
         """The stranger on whom this period's probe is spent, if it is one's turn."""
         self._probes += 1
-        if self._probes % PROBES_PER_ACQUAINTANCE == 1 < self._probes and self._acquaintances:
+        every = PROBES_PER_LOST_PEER if self._calls_owed else PROBES_PER_ACQUAINTANCE
+        if (self._probes + 2) % every == 0 and self._acquaintances:
+            self._calls_owed = max(0, self._calls_owed - 1)
             peer = self._acquaintances.pop(self._host.rng.randrange(len(self._acquaintances)))
-            self.give_up(peer)  # until it answers
+            self._keep(self._lost, peer)  # until it answers
             return peer
         if self._probes % PROBES_PER_LOST_PEER == 0 and self._lost:
             return self._host.rng.choice(self._lost)

@@ -12,6 +12,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from topologies.protocol import UPKEEP, Message, Protocol, Timer
+from topologies.strangers import Strangers
 
 PINGS_TO_GIVE_UP = 6
 PINGS_TO_CONFIRM_RUMOUR = 2
@@ -33,6 +34,7 @@ class Pong(Message, frozen=True):
     sent_at: float
     rumours: tuple[int, ...]
     view: int
+    acquaintances: tuple[int, ...]
 
 
 class Ack(Message, frozen=True):
@@ -63,6 +65,7 @@ class Watch:
         view: Callable[[int], int],
         on_answer: Callable[[int, int], None],
         on_lost: Callable[[int], None],
+        strangers: Strangers | None = None,
     ) -> None:
         self._host = owner.host
         self._settings = owner.settings
@@ -70,6 +73,7 @@ class Watch:
         self._view = view
         self._on_answer = on_answer
         self._on_lost = on_lost
+        self._strangers = strangers
         self.suspects: dict[int, int] = {}
         """Peers that routing should avoid, with the pings that each has missed."""
         self._pinged: dict[int, Timer] = {}
@@ -133,13 +137,16 @@ class Watch:
         self._on_lost(peer)
 
     def _on_ping(self, sender: int, ping: Ping) -> None:
-        self._host.send(sender, Pong(ping.sent_at, self.rumours(), self._view(sender)))
+        introduced = self._strangers.introduce(sender) if self._strangers is not None else ()
+        self._host.send(sender, Pong(ping.sent_at, self.rumours(), self._view(sender), introduced))
         self.hear(ping.rumours)
 
     def _on_pong(self, sender: int, pong: Pong) -> None:
         self.measure(pong.sent_at)
         self.clear(sender)
         self.hear(pong.rumours)
+        if self._strangers is not None:
+            self._strangers.hear_of(pong.acquaintances)
         self._on_answer(sender, pong.view)
 
     # Rumours

@@ -22,7 +22,7 @@ CLOSE_TIMEOUT_S = 60
 
 # Our own packages go first, so that no `node.py` in the working folder or on PYTHONPATH can hide them.
 _BOOTSTRAP = (
-    "import sys; sys.path.insert(0, sys.argv.pop()); import node, topologies; del sys.path[0];"
+    "import sys; sys.path.insert(0, sys.argv.pop()); import node, skipyard, topologies; del sys.path[0];"
     "from node.nursery import main; main()"
 )
 

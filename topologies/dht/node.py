@@ -1,6 +1,6 @@
 """A node of the DHT: it owns entries, serves lookups, and hands over what is no longer its own.
 
-Any node accepts an entry that a route ends at, even while the graph is wrong. Ownership is then put right from two
+A route may end at the wrong node while the graph is wrong and nobody knows it yet. Ownership is then put right from two
 sides: an owner yields to each closer node that it meets, and now and then routes towards its own keys to find one.
 """
 
@@ -167,6 +167,8 @@ class DhtNode(SkipGraphNode):
             self._store(put, True)
 
     def _store(self, put: Put, sure: bool) -> None:
+        if not sure and put.key not in self.owned:
+            return  # The owner may be behind a link that is in doubt. The origin will send it again.
         old, new = self.owned.get(put.key), put.entry.shifted(self.host.now)
         merged = merge(old, new) if old else new
         self.owned[put.key] = merged

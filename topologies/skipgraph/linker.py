@@ -41,7 +41,7 @@ class Nudge(Message, frozen=True):
 
 
 class Linker:
-    """Keeps `table` right. `on_met(card)` follows each meeting, and `on_calm()` the end of all doubts."""
+    """Keeps `table` right. It calls back after each meeting, for each new hint, and when all doubts have ended."""
 
     def __init__(
         self,
@@ -50,6 +50,7 @@ class Linker:
         watch: Watch,
         *,
         on_met: Callable[[Card], None],
+        on_hint: Callable[[int], None],
         on_calm: Callable[[], None],
     ) -> None:
         self.table = table
@@ -60,6 +61,7 @@ class Linker:
         self._host = owner.host
         self._watch = watch
         self._on_met = on_met
+        self._on_hint = on_hint
         self._on_calm = on_calm
         self._awaited: dict[int, Timer] = {}
         self._plan: Table | None = None
@@ -171,6 +173,7 @@ class Linker:
             if card.node in self._weighed or card.node in self.table.cards or card.node == self.table.me.node:
                 continue
             self._weighed.add(card.node)
+            self._on_hint(card.node)
             plan = self._plan = self._plan or self.table.copy()
             if card.node not in plan.cards:
                 plan.add(card)

@@ -27,16 +27,19 @@ class SkipGraphNode(Protocol):
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
         self.alphabet = alphabet_of(settings.alphabet)
+        self._strangers = Strangers(host)
         self.watch = Watch(
             self,
             is_neighbour=lambda peer: peer in self.table.cards,
             view=lambda peer: self.table.view(peer),
             on_answer=self._on_probe_answer,
             on_lost=self._on_silent,
+            strangers=self._strangers,
         )
         table = Table(self.card_of(profile), self.alphabet)
-        self.linker = Linker(self, table, self.watch, on_met=self.on_met, on_calm=self._on_calm)
-        self._strangers = Strangers(host)
+        self.linker = Linker(
+            self, table, self.watch, on_met=self.on_met, on_hint=self._strangers.note, on_calm=self._on_calm
+        )
         self._to_probe: list[int] = []
         self._probing = False
         self._needs_company = False
