@@ -89,9 +89,7 @@ def _read_plan(file: Path) -> _Plan:
         check_format(document, file)
         return msgspec.convert(document, _Plan)
     except OSError as error:
-        raise BadRunFolder(
-            f"{file.parent} is not a campaign folder: {file.name}: {error.strerror}."
-        ) from error
+        raise BadRunFolder(f"{file.parent} is not a campaign folder: {file.name}: {error.strerror}.") from error
     except (json.JSONDecodeError, UnicodeDecodeError, msgspec.ValidationError) as error:
         raise BadRunFolder(f"{file} is damaged: {error}.") from error
 

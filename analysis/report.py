@@ -48,7 +48,7 @@ _LOAD: _Layout = {
 }
 _UPKEEP: _Layout = {
     "duration (s)": ("duration_s", number),
-    "upkeep per node and s": ("upkeep_per_node_per_s", number),
+    "upkeep (msgs/node/s)": ("upkeep_per_node_per_s", number),
     "time to join p50 (s)": ("join_p50_s", number),
     "links repaired (s)": ("links_repaired_s", number),
     "entries repaired (s)": ("entries_repaired_s", number),

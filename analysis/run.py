@@ -33,8 +33,7 @@ class _Columns:
 _TABLES = {
     "queries": _Columns(
         text="method phase kind word outcome",
-        numbers="size source issued_s ended_s messages path_length false_positives expected found stale "
-        "retries",
+        numbers="size source issued_s ended_s messages path_length false_positives expected found stale retries",
         lists="deliveries",
         flags="exact",
     ),
@@ -83,9 +82,7 @@ class Run:
         return (self.method_info(method).get("phases") or {}).get(phase) or {}
 
     def __repr__(self) -> str:
-        return (
-            f"<Run {self.path}: {self.info['status']}, {self.info['verdict']}, {len(self.queries)} queries>"
-        )
+        return f"<Run {self.path}: {self.info['status']}, {self.info['verdict']}, {len(self.queries)} queries>"
 
 
 def load_run(path: str | Path) -> Run:

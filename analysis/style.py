@@ -82,6 +82,10 @@ _SETTINGS = {
     "ytick.major.width": 0.6,
     "xtick.major.size": 2.5,
     "ytick.major.size": 2.5,
+    "xtick.minor.width": 0.4,
+    "ytick.minor.width": 0.4,
+    "xtick.minor.size": 1.4,
+    "ytick.minor.size": 1.4,
     "lines.linewidth": 1.2,
     "lines.markersize": 4.5,
     "lines.markeredgewidth": 0.9,
@@ -161,9 +165,11 @@ def legend(fig: Figure, shown: Mapping[str, Look], *, bars: bool = False) -> Non
     """Names the methods above the axes, where no data can lie."""
     handles = [Patch(**look.bar()) if bars else Line2D([], [], **look.line()) for look in shown.values()]
     names = [printable(method) for method in shown]
-    entry_width_in = 0.36 + 0.055 * max(map(len, names))
+    handle_em = 3.2 if not bars and any(look.dashes for look in shown.values()) else 2
+    entry_width_in = 0.16 + 0.1 * handle_em + 0.055 * max(map(len, names))
     rows = math.ceil(len(names) / max(1, fig.get_figwidth() // entry_width_in))
-    fig.legend(handles, names, loc="outside upper center", ncols=math.ceil(len(names) / rows), borderpad=0)
+    columns = math.ceil(len(names) / rows)
+    fig.legend(handles, names, loc="outside upper center", ncols=columns, borderpad=0, handlelength=handle_em)
     fig.set_figheight(fig.get_figheight() + 0.14 * (rows - 1))
 
 
@@ -171,14 +177,14 @@ def log_scale(ax: Axes, axis: Axis, *, with_zero: bool = False) -> None:
     """Makes one axis logarithmic, with plain numbers at its ticks. `with_zero` keeps it linear below 1."""
     set_scale = ax.set_xscale if axis is ax.xaxis else ax.set_yscale
     if with_zero:
-        set_scale("symlog", linthresh=1, linscale=0.4)
+        set_scale("symlog", linthresh=1, linscale=0.4, subs=range(2, 10))
     else:
         set_scale("log")
         low, high = axis.get_data_interval()
         if high < 200 * low:
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
-    axis.set_minor_locator(ticker.NullLocator())
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def printable(text: str, limit: int = 40) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 
 from analysis import style
@@ -44,9 +45,12 @@ def scale_y(ax: Axes, values: pd.Series) -> None:
     """Logarithmic if the values call for it, and otherwise from zero, so that heights compare."""
     if spans_decades(values):
         style.log_scale(ax, ax.yaxis)
+        if any(isinstance(drawn, BarContainer) for drawn in ax.containers):
+            ax.set_ylim(bottom=10 ** np.floor(np.log10(0.8 * values.min())))  # A round foot for the bars.
     else:
         top = 1.03 * ax.get_ylim()[1] if values.max() > 0 else 1
         ax.set_ylim(-0.02 * top, top)
+        ax.yaxis.set_major_formatter("{x:,.10g}")
 
 
 def scale_recall(ax: Axes, least: float) -> None:
@@ -88,9 +92,14 @@ def draw_bars(ax: Axes, means: pd.DataFrame, x: str, shown: Looks, values: list[
     width = 0.8 / len(shown)
     for index, (method, look) in enumerate(shown.items()):
         bars = means[means["method"] == method]
-        places = bars[x].map(groups).astype(float) - 0.4 + (index + 0.5) * width
+        offset = (index + 0.5) * width - 0.4
         if not bars.empty:
+            places = bars[x].map(groups).astype(float) + offset
             ax.bar(places, bars["mean"], width, yerr=error_bars(bars), error_kw={"lw": 0.7}, **look.bar())
+        # An empty place would read as zero.
+        for place in sorted(groups[value] + offset for value in groups.keys() - set(bars[x])):
+            ax.text(place, 0.03, "n/a", transform=ax.get_xaxis_transform(), size=5, rotation=90, ha="center")
+    ax.set_xlim(-0.55, len(groups) - 0.45)
     names = [style.printable(str(group), 24) for group in groups]
     ax.set_xticks(range(len(names)), names)
     if len(names) * max(map(len, names)) > 44:

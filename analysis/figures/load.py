@@ -28,9 +28,7 @@ def load_charts(run: Run, summary: pd.DataFrame, looks: Looks) -> Iterator[Chart
     if any(labelled["labels"]):
         yield _label_length_chart(labelled, looks)
     steady = summary[summary["phase"] == "steady"].rename(columns={"storage_mean": "storage"})
-    points = steady[["method", "alphabet_size", "storage", "path_length"]].dropna(
-        subset=["storage", "path_length"]
-    )
+    points = steady[["method", "alphabet_size", "storage", "path_length"]].dropna(subset=["storage", "path_length"])
     if len(points) > 1:
         caption = "Mean storage against mean path length over all steady queries: lower left is better."
         yield trade_off_chart(points, looks, caption)
@@ -107,10 +105,7 @@ def trade_off_chart(points: pd.DataFrame, looks: Looks, caption: str) -> Chart:
             ax.set(xlabel="Mean storage per node (entries)", ylabel="Path length (hops)")
         axes[0].margins(x=0.08, y=0.12)
         axes[0].set_xlim(left=0)
-        if points["path_length"].max() > 5 * points["path_length"].min() > 0:
-            style.log_scale(axes[0], axes[0].yaxis)
-        else:
-            axes[0].set_ylim(bottom=0)
+        scale_y(axes[0], points["path_length"])
         style.legend(fig, families)
     caption += " Numbers are alphabet sizes." if several_alphabets else ""
     return Chart("storage-against-path-length", caption, fig, points)

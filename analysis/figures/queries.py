@@ -44,6 +44,7 @@ class _Breakdown:
 
 def query_charts(run: Run, looks: Looks) -> Iterator[Chart]:
     steady = measures.counted(run.queries[run.queries["phase"] == "steady"])
+    steady = steady.sort_values("issued_s", kind="stable")
     for breakdown in _breakdowns(steady):
         queries, by = breakdown.queries, ["method", breakdown.column]
         searches_text = queries["kind"].isin(["word", "pattern"]).all()
@@ -53,7 +54,7 @@ def query_charts(run: Run, looks: Looks) -> Iterator[Chart]:
             means = measures.mean_with_interval(queries, by, measure)
             caption = f"{caption}, by {breakdown.name}, with 95% intervals over this run's queries."
             yield from _chart(measure, caption, axis_name, means, breakdown, looks)
-        if searches_text:
+        if (queries["kind"] == "word").all() or (searches_text and queries["false_positives"].any()):
             caption = f"The share of all results that do not match, by {breakdown.name}."
             rates = _false_positive_rates(queries, by)
             yield from _chart("false_positive_rate", caption, "False-positive rate", rates, breakdown, looks)

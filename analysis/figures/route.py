@@ -39,7 +39,8 @@ class _Key(NamedTuple):
 
 def route_charts(run: Run, looks: Looks) -> Iterator[Chart]:
     for _, route in run.routes.drop_duplicates("method").iterrows():
-        yield route_chart(route.to_dict(), looks[route["method"]])
+        if route["edges"] or route["deliveries"]:  # Else the method did not support the query.
+            yield route_chart(route.to_dict(), looks[route["method"]])
 
 
 def route_chart(route: Route, look: style.Look) -> Chart:
@@ -48,9 +49,7 @@ def route_chart(route: Route, look: style.Look) -> Chart:
     rows = max(heights.values()) + 1
     keys = _keys(route)
     lists = level_lists(route.get("graph") or [])
-    panel_heights_in = [0.9 + 0.19 * min(rows, _MAX_NUMBERED_ROWS)] + (
-        [1.3 + 0.13 * len(lists)] if keys else []
-    )
+    panel_heights_in = [0.9 + 0.19 * min(rows, _MAX_NUMBERED_ROWS)] + ([1.3 + 0.13 * len(lists)] if keys else [])
     with style.figure(style.PAGE_WIDTH_IN, sum(panel_heights_in)) as fig:
         panels = fig.subfigures(len(panel_heights_in), height_ratios=panel_heights_in, squeeze=False)[:, 0]
         _draw_tree(panels[0].subplots(), route, sent, heights, look.colour)
@@ -62,21 +61,37 @@ def route_chart(route: Route, look: style.Look) -> Chart:
 
 
 def messages(route: Route) -> list[tuple[Visit, Visit]]:
-    """Each message as its two ends, nearest first. One without a hop count gets the least possible."""
+    """Each message as its two ends, nearest first.
+
+    One without a hop count, such as a DHT issuer's last message to a holder, gets that of the delivery
+    that it explains. Failing that, it follows its sender's last known visit, or the shortest way there.
+    """
     edges = route.get("edges") or []
+    delivered = dict(route.get("deliveries") or [])
+    visits = sorted({(hops, receiver) for _, receiver, hops in edges if hops})
+    reached = _distances(route["source"], edges) | {node: hops for hops, node in visits}
+    explained = {(hops + 1, node) for hops, node in [(0, route["source"]), *visits]}
+    sent = []
+    for sender, receiver, hops in edges:
+        if not hops:
+            is_delivery = (delivered.get(receiver), sender) in explained
+            hops = delivered[receiver] if is_delivery else reached.get(sender, 0) + 1
+        sent.append((Visit(sender, hops - 1), Visit(receiver, hops)))
+    return sorted(sent, key=lambda message: message[1].hops)
+
+
+def _distances(source: int, edges: list[list[int]]) -> dict[int, int]:
     receivers = defaultdict(list)
     for sender, receiver, _ in edges:
         receivers[sender].append(receiver)
-    distance = {route["source"]: 0}
-    waiting = deque([route["source"]])
+    distances, waiting = {source: 0}, deque([source])
     while waiting:
         sender = waiting.popleft()
         for receiver in receivers[sender]:
-            if receiver not in distance:
-                distance[receiver] = distance[sender] + 1
+            if receiver not in distances:
+                distances[receiver] = distances[sender] + 1
                 waiting.append(receiver)
-    counted = [(a, b, hops or distance.get(a, 0) + 1) for a, b, hops in edges]
-    return [(Visit(a, hops - 1), Visit(b, hops)) for a, b, hops in sorted(counted, key=lambda edge: edge[2])]
+    return distances
 
 
 def level_lists(graph: list[dict[str, Any]]) -> list[tuple[int, ...]]:
@@ -167,12 +182,8 @@ def _draw_tree(
     counts = f"{_counted(len(sent), 'message')}, {_counted(len(route.get('deliveries') or []), 'result')}"
     ax.set_title(f"{request}: {counts}", loc="left")
     kinds = {"issuer": ("s", "white"), "on the way": ("o", "white"), "result": ("o", colour)}
-    handles = [
-        Line2D([], [], ls="", marker=m, mfc=face, mec=style.GREY, mew=0.6) for m, face in kinds.values()
-    ]
-    ax.legend(
-        handles, list(kinds), ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderpad=0, handlelength=1
-    )
+    handles = [Line2D([], [], ls="", marker=m, mfc=face, mec=style.GREY, mew=0.6) for m, face in kinds.values()]
+    ax.legend(handles, list(kinds), ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderpad=0, handlelength=1)
 
 
 def _counted(count: int, thing: str) -> str:
@@ -209,10 +220,7 @@ def _draw_levels(ax: Axes, route: Route, keys: list[_Key], lists: list[tuple[int
     ax.scatter(places, levels, s=16, facecolors=faces, edgecolors=style.GREY, linewidths=0.6)
 
     separator = "." if any(digit > 9 for prefix in lists for digit in prefix) else ""
-    names = [
-        f"{separator.join(map(str, prefix))}…  level {len(prefix)}" if prefix else "level 0"
-        for prefix in lists
-    ]
+    names = [f"{separator.join(map(str, prefix))}…  level {len(prefix)}" if prefix else "level 0" for prefix in lists]
     ax.set_yticks(heights, names, size=6)
     key_names = [f"{style.printable(keys[place].text, 14)} ({keys[place].node})" for place in window]
     ax.set_xticks(window, key_names, rotation=90, size=6)

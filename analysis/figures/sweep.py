@@ -72,9 +72,7 @@ def trade_off_charts(valid: pd.DataFrame, keys: list[str], looks: Looks) -> Iter
     points = storage.merge(path_length, on=[*by, "n"])
     if len(points.drop_duplicates(["method", "alphabet_size"])) > 1:
         others = [key for key in keys if key not in ("alphabet", "methods") and valid[key].nunique() > 1]
-        caption = (
-            f"Storage against path length in the steady phase: {_intervals(points)} Lower left is better."
-        )
+        caption = f"Storage against path length in the steady phase: {_intervals(points)} Lower left is better."
         yield trade_off_chart(points.assign(panel=_panel_titles(points, others)), looks, caption)
 
 
@@ -88,14 +86,11 @@ def _intervals(means: pd.DataFrame) -> str:
 
 def _panel_titles(means: pd.DataFrame, others: list[str]) -> list[str]:
     return [
-        "\n".join(f"{key} = {value}" for key, value in row.items())
-        for row in means[others].to_dict("index").values()
+        "\n".join(f"{key} = {value}" for key, value in row.items()) for row in means[others].to_dict("index").values()
     ]
 
 
-def _chart(
-    name: str, measure: _Measure, means: pd.DataFrame, key: str, others: list[str], looks: Looks
-) -> Chart:
+def _chart(name: str, measure: _Measure, means: pd.DataFrame, key: str, others: list[str], looks: Looks) -> Chart:
     as_lines = pd.api.types.is_numeric_dtype(means[key])
     panels = list(means.groupby(pd.Series(_panel_titles(means, others)), sort=False))
     with style.panels([str(title) for title, _ in panels]) as (fig, axes):

@@ -18,7 +18,7 @@ _MAX_BINS = 40
 _FAULT_NAMES = {"killed": "kill", "left": "leave", "paused": "pause", "partitioned": "partition"}
 _FAULT_ENDS = {"paused": "resumed", "partitioned": "healed"}
 _AXIS_NAMES = {
-    "population": "Live nodes",
+    "population": "Running nodes",
     "recall": "Recall",
     "latency_p50_ms": "Median (ms)",
     "latency_p95_ms": "95th pct. (ms)",
@@ -33,7 +33,7 @@ def time_charts(run: Run, looks: Looks) -> Iterator[Chart]:
     wrong = ["wrong_links", "wrong_entries"] if samples["wrong_entries"].max() > 0 else ["wrong_links"]
     latencies = ["latency_p50_ms", "latency_p95_ms"]
     for name, caption, table, columns in [
-        ("population", "Live nodes.", samples, ["population"]),
+        ("population", "Nodes that are alive and not paused.", samples, ["population"]),
         ("recall", "The share of matching nodes reached, by when the query was issued.", bins, ["recall"]),
         ("latency", "Query latency, timeouts included, by when the query was issued.", bins, latencies),
         ("upkeep", "Messages other than query messages.", samples, ["upkeep_per_node_per_s"]),
@@ -56,19 +56,17 @@ def query_bins(run: Run) -> pd.DataFrame:
             for place in range(int(places[of_method.index].max()) + 1):
                 inside = of_method[places[of_method.index] == place]
                 latencies_ms = inside["latency_ms"].quantile([0.5, 0.95])
-                rows.append(
-                    (method, (place + 0.5) * width_s, len(inside), measures.recall(inside), *latencies_ms)
-                )
-    return pd.DataFrame(
-        rows, columns=["method", "time_s", "queries", "recall", "latency_p50_ms", "latency_p95_ms"]
-    )
+                rows.append((method, (place + 0.5) * width_s, len(inside), measures.recall(inside), *latencies_ms))
+    return pd.DataFrame(rows, columns=["method", "time_s", "queries", "recall", "latency_p50_ms", "latency_p95_ms"])
 
 
 def fault_spans(run: Run) -> pd.DataFrame:
     """When each scheduled fault really began and ended, as the median over the methods.
 
-    A kill or a leave ends as it begins. A pause or partition that the run did not see end has no `end_s`.
+    A kill or a leave ends as it begins. Where no event ends a pause or partition, as when its nodes were
+    killed meanwhile, it ends when the scenario says, and failing that has no `end_s`.
     """
+    planned: dict[object, dict[str, float]] = dict(enumerate(run.scenario.get("faults", [])))
     events = _on_churn_clock(run, run.events.dropna(subset=["fault"]), "at_s")
     rows = []
     for fault, of_fault in events.groupby("fault"):
@@ -78,6 +76,8 @@ def fault_spans(run: Run) -> pd.DataFrame:
         event = begun["event"].iloc[0]
         ended = of_fault[of_fault["event"] == _FAULT_ENDS.get(event, event)]
         start_s, end_s = (part.groupby("method")["time_s"].min().median() for part in (begun, ended))
+        if ended.empty:
+            end_s = start_s + planned.get(fault, {}).get("for_s", math.nan)
         rows.append((fault, _FAULT_NAMES[event], start_s, end_s))
     return pd.DataFrame(rows, columns=["fault", "kind", "start_s", "end_s"])
 
@@ -104,25 +104,25 @@ def _churn_start_s(run: Run, method: str) -> float:
     return measures.earliest([*(samples["at_s"] - samples["interval_s"]), *queries["issued_s"]])
 
 
-def _chart(
-    run: Run, name: str, caption: str, data: pd.DataFrame, faults: pd.DataFrame, looks: Looks
-) -> Chart:
+def _chart(run: Run, name: str, caption: str, data: pd.DataFrame, faults: pd.DataFrame, looks: Looks) -> Chart:
     columns = [column for column in data if column in _AXIS_NAMES]
     shown = shown_in(data, looks)
     churn_s = pd.Series([run.phase_info(m, "churn").get("duration_s") for m in shown], dtype=float).median()
     end_s = 1.02 * data["time_s"].max()
+    faults = faults[faults["start_s"] < end_s].sort_values("start_s")
     with style.figure(height_in=2.5 if len(columns) == 1 else 3) as fig:
         axes = fig.subplots(len(columns), sharex=True, squeeze=False)[:, 0]
         for ax, column in zip(axes, columns, strict=True):
             _draw_measure(ax, data, column, shown)
-            _mark_faults(ax, faults[faults["start_s"] < end_s], end_s, named=ax is axes[0])
+            _mark_faults(ax, faults, end_s)
             if churn_s < data["time_s"].max():
                 ax.axvline(churn_s, color=style.GREY, lw=0.7, ls=":")
+        _name_faults(axes[0], faults, end_s)
         axes[-1].set(xlabel="Time since the churn phase began (s)", xlim=(0, max(end_s, 1)))
         fig.align_ylabels()
         style.legend(fig, shown)
     if churn_s < data["time_s"].max():
-        caption += " The churn phase ends at the dotted line."
+        caption += " The churn phase ends at the dotted line, and each curve once its repair has."
     return Chart(name, caption, fig, data)
 
 
@@ -138,10 +138,18 @@ def _draw_measure(ax: Axes, data: pd.DataFrame, column: str, shown: Looks) -> No
         scale_y(ax, data[column])
 
 
-def _mark_faults(ax: Axes, faults: pd.DataFrame, chart_end_s: float, *, named: bool) -> None:
-    for kind, start_s, end_s in zip(faults["kind"], faults["start_s"], faults["end_s"], strict=True):
+def _mark_faults(ax: Axes, faults: pd.DataFrame, chart_end_s: float) -> None:
+    for start_s, end_s in zip(faults["start_s"], faults["end_s"].fillna(chart_end_s), strict=True):
         ax.axvline(start_s, color=style.GREY, lw=0.7, ls="--", zorder=1)
-        if end_s != start_s:
-            ax.axvspan(start_s, chart_end_s if math.isnan(end_s) else end_s, color="black", alpha=0.07, lw=0)
-        if named:
-            ax.text(start_s, 1.01, kind, transform=ax.get_xaxis_transform(), size=6, ha="center", va="bottom")
+        if end_s > start_s:
+            ax.axvspan(start_s, end_s, color="black", alpha=0.07, lw=0)
+
+
+def _name_faults(ax: Axes, faults: pd.DataFrame, chart_end_s: float) -> None:
+    """Above the axes, on two rows by turns where they are close."""
+    row, previous_s = 0, -math.inf
+    for kind, start_s in zip(faults["kind"], faults["start_s"], strict=True):
+        row = 1 - row if start_s - previous_s < 0.13 * chart_end_s else 0
+        previous_s = start_s
+        top = ax.get_xaxis_transform()
+        ax.annotate(kind, (start_s, 1), (0, 2 + 7 * row), top, "offset points", size=6, ha="center")

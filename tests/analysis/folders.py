@@ -86,9 +86,7 @@ def write_full_run(folder, methods=("ssa", "pier3"), seed=1, size=20):
                 nodes.append(node(n, method=method, phase=phase, upkeep_sent=20, **loads))
         for second in range(1, 15):
             phase = "churn" if second <= 10 else "settled"
-            samples.append(
-                sample(churn_s + second, method=method, phase=phase, wrong_links=9 * (2 < second < 8))
-            )
+            samples.append(sample(churn_s + second, method=method, phase=phase, wrong_links=9 * (2 < second < 8)))
         events.append(event("paused", churn_s + 2, 1, method=method, fault=0))
         events.append(event("resumed", churn_s + 6, 1, method=method, fault=0))
     routes = [route(method=methods[0])]

@@ -54,10 +54,17 @@ def test_kinds_of_request_are_not_mixed(tmp_path):
     }
 
 
+def test_an_unsupported_pattern_is_not_drawn_as_zero(tmp_path):
+    asked = [("ssa", "a", "complete"), ("ssa", "abc", "complete"), ("pier3", "a", "unsupported")]
+    asked.append(("pier3", "abc", "complete"))
+    queries = [query(kind="pattern", method=m, word=word, outcome=outcome) for m, word, outcome in asked]
+    chart = charts_of(query_charts, load_run(write_run(tmp_path, queries=queries)))["messages-by-pattern"]
+    ax = chart.figure.axes[0]
+    assert (len(ax.patches), [text.get_text() for text in ax.texts]) == (3, ["n/a"])
+
+
 def test_nodes_are_ranked_by_their_steady_load_and_idle_ones_stay_in_view(tmp_path):
-    nodes = [
-        node(n, received=load, stored_ids=n, labels=["a" * n, "b"]) for n, load in enumerate([5, 0, 900])
-    ]
+    nodes = [node(n, received=load, stored_ids=n, labels=["a" * n, "b"]) for n, load in enumerate([5, 0, 900])]
     nodes += [node(0, phase="churn", received=10**6)]
     run = load_run(write_run(tmp_path, nodes=nodes))
     charts = charts_of(load_charts, run, summarise(run))
@@ -81,6 +88,12 @@ def test_only_scheduled_faults_are_marked_also_in_a_killed_run(tmp_path):
     assert spans["end_s"][0] == 2 and math.isnan(spans["end_s"][1])
 
 
+def test_a_pause_whose_nodes_never_resumed_ends_as_planned(tmp_path):
+    files = {"events": [event("paused", 53, 1, fault=0)], "samples": [sample(51)]}
+    run = load_run(write_run(tmp_path, scenario="[[faults]]\nfor_s = 4", **files))
+    assert fault_spans(run).values.tolist() == [[0, "pause", 3, 7]]
+
+
 def test_recall_over_time_is_pooled_and_has_gaps_where_nothing_was_asked(tmp_path):
     queries = [
         query(phase="churn", issued_s=10.0, expected=1, found=1),
@@ -100,6 +113,13 @@ def test_a_route_that_returns_to_the_issuer_goes_on_to_the_right():
 def test_hops_are_worked_out_where_a_method_gives_none():
     sent = messages(route(edges=[[1, 2, None], [0, 1, None], [2, 0, None]]))
     assert [receiver for _, receiver in sent] == [(1, 1), (2, 2), (0, 3)]
+
+
+def test_a_dht_issuers_last_messages_follow_its_lookups():
+    lookups = [[0, 1, 1], [1, 0, 2], [0, 2, 3], [2, 0, 4]]
+    sent = messages(route(edges=[[0, 7, None], [0, 8, None], *lookups], deliveries=[[7, 3]]))
+    assert ((0, 2), (7, 3)) in sent
+    assert ((0, 4), (8, 5)) in sent
 
 
 def test_levels_of_the_ssa_papers_figure_6():

@@ -56,9 +56,7 @@ def test_the_verdict_and_warnings_come_first_even_with_no_data(tmp_path, status,
     assert "The CPU was saturated." in page
 
 
-@pytest.mark.parametrize(
-    "lost", ["run.json", "queries.jsonl", "nodes.jsonl", "samples.jsonl", "events.jsonl"]
-)
+@pytest.mark.parametrize("lost", ["run.json", "queries.jsonl", "nodes.jsonl", "samples.jsonl", "events.jsonl"])
 def test_any_file_may_be_missing(tmp_path, lost, monkeypatch):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())  # For speed.
     (write_full_run(tmp_path, ["ssa"]) / lost).unlink()
