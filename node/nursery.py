@@ -26,6 +26,7 @@ from node.control import Exited
 from node.loading import load_protocol
 from node.orphans import die_with
 from node.process import ProcessNode
+from node.relay import relay
 from node.runtime import NetworkSpec
 from node.wiring import Wiring
 from topologies.protocol import Profile
@@ -38,6 +39,8 @@ class Configure(Struct, tag=True):
     spec: NetworkSpec
     wiring: Wiring
     import_paths: list[str]
+    is_relay: bool = False
+    """Run the benchmark's bare relay in place of a node."""
 
 
 class Start(Struct, tag=True):
@@ -134,7 +137,11 @@ class Nursery:
             for number in (signal.SIGCHLD, *_STOP_SIGNALS):
                 signal.signal(number, signal.SIG_DFL)
             os.dup2(os.open(self._error_file(profile.node), os.O_WRONLY | os.O_CREAT), 2)
-            ProcessNode(self._protocol, profile, self._configuration.spec, self._configuration.wiring).run()
+            configuration = self._configuration
+            if configuration.is_relay:
+                relay(profile.node, configuration.wiring)
+            else:
+                ProcessNode(self._protocol, profile, configuration.spec, configuration.wiring).run()
         except BaseException:
             traceback.print_exc()
             sys.stderr.flush()

@@ -43,14 +43,16 @@ class Sockets:
     def send(self, to: int, frame: bytes) -> bool:
         """False if the message had to be dropped."""
         try:
-            dealer = self._dealers.pop(to, None) or self._open(to)
-            self._dealers[to] = dealer
-            _send(dealer, frame, _DONTWAIT)
+            _send(self.dealer(to), frame, _DONTWAIT)
         except zmq.ZMQError as error:
             if error.errno not in (errno.EAGAIN, errno.EMFILE):
                 raise
             return False
         return True
+
+    def dealer(self, to: int) -> "zmq.Socket[bytes]":
+        dealer = self._dealers[to] = self._dealers.pop(to, None) or self._open(to)
+        return dealer
 
     def close(self) -> None:
         """Returns within `LINGER_MS`, sent or not."""

@@ -61,8 +61,8 @@ class NurseryHandle:
     def has_unsent_orders(self) -> bool:
         return bool(self._channel.unsent)
 
-    def configure(self, spec: NetworkSpec, wiring: Wiring) -> None:
-        self.order(Configure(spec, wiring, [str(Path(entry).absolute()) for entry in sys.path]))
+    def configure(self, spec: NetworkSpec, wiring: Wiring, is_relay: bool = False) -> None:
+        self.order(Configure(spec, wiring, [str(Path(entry).absolute()) for entry in sys.path], is_relay))
 
     def order(self, order: Order) -> None:
         self._channel.send(order)

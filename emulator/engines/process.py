@@ -26,7 +26,7 @@ _decode = msgspec.msgpack.Decoder(AnyReport).decode
 
 
 class ProcessEngine(Engine):
-    def __init__(self, spec: NetworkSpec, most_nodes: int, most_connections: int) -> None:
+    def __init__(self, spec: NetworkSpec, most_nodes: int, most_connections: int, is_relay: bool = False) -> None:
         self._started_at = monotonic()
         with ExitStack() as opened:
             self._nursery = NurseryHandle()
@@ -38,7 +38,7 @@ class ProcessEngine(Engine):
             # Without a high-water mark the ROUTER neither drops nor blocks. The queries in flight bound it.
             self._control.set(zmq.SNDHWM, 0)
             wiring.listen(self._control, wiring.control)
-            self._nursery.configure(spec, wiring)
+            self._nursery.configure(spec, wiring, is_relay)
             self._poller = zmq.Poller()
             self._poller.register(self._control, zmq.POLLIN)
             self._opened = opened.pop_all()

@@ -88,7 +88,7 @@ class DhtNode(SkipGraphNode):
         if key in self._lookups or len(self._lookups) < MOST_BUSY_KEYS_COUNTED:
             self._lookups[key] += 1
         entry = self.owned.get(key)
-        for copy in self._replicas.copies_of(key):
+        for copy in self._replicas.copies_of(key) + self._outbox.being_moved(key):
             entry = merge(entry, copy) if entry else copy
         return entry
 
@@ -167,7 +167,7 @@ class DhtNode(SkipGraphNode):
             self._store(put, True)
 
     def _store(self, put: Put, sure: bool) -> None:
-        if not sure and put.key not in self.owned:
+        if not (sure or put.is_only_copy or put.key in self.owned):
             return  # The owner may be behind a link that is in doubt. The origin will send it again.
         old, new = self.owned.get(put.key), put.entry.shifted(self.host.now)
         merged = merge(old, new) if old else new
@@ -236,7 +236,10 @@ class DhtNode(SkipGraphNode):
         for key in list(self.owned):
             target = hashed(key, alphabet)
             if remoteness(vector, target, alphabet) < remoteness(mine, target, alphabet):
-                self._outbox.put(key, self.owned.pop(key), {key: peer})
+                entry = self.owned.pop(key)
+                self._outbox.put(key, entry, {key: peer})
+                if self.settings.replicas > 1:
+                    self._replicas.keep_for(peer, key, entry)
                 self.changed()
 
 

@@ -26,6 +26,8 @@ class Put(Addressed, frozen=True):
     last_trail: Trail
     """Where to start each route, which makes most of them one hop long."""
     trail: Trail
+    is_only_copy: bool
+    """It is being moved, not published, and so is better stored in the wrong place than late."""
 
 
 class Stored(Message, frozen=True):
@@ -52,10 +54,15 @@ class Outbox:
         node.handle(Stored, self._on_stored)
 
     def put(self, key: str, entry: Entry, last_trail: Trail, on_stored: Callable[[Trail], None] | None = None) -> None:
+        """Only a node that publishes its own entry passes `on_stored`."""
         if self._waiting is None:
             self._waiting = deque()
         self._waiting.append(_Parcel(key, entry, last_trail, on_stored))
         self._fill()
+
+    def being_moved(self, key: str) -> list[Entry]:
+        parcels = (*self._in_flight.values(), *(self._waiting or ()))
+        return [parcel.entry for parcel in parcels if parcel.key == key and parcel.on_stored is None]
 
     def dispatch(self, put: Put) -> None:
         start = put.last_trail.get(put.key, self._node.node)
@@ -76,10 +83,25 @@ class Outbox:
             self._on_stored(node.node, Stored(serial, {}))
             return
         entry, target = parcel.entry.shifted(-node.host.now), hashed(parcel.key, node.alphabet)
-        last_trail, receipt = ({}, CAREFUL) if parcel.tries else (parcel.last_trail, 0)
+        last_trail, receipt = (
+            ({} if parcel.tries else parcel.last_trail),
+            CAREFUL if parcel.tries or parcel.on_stored is None else 0,
+        )
         parcel.tries += 1
         parcel.timer = node.host.after(node.watch.retry_s * min(parcel.tries, MOST_BACKOFF), self._send, serial)
-        self.dispatch(Put(node.node, serial, parcel.key, entry, last_trail, {}, target=target, receipt=receipt))
+        self.dispatch(
+            Put(
+                node.node,
+                serial,
+                parcel.key,
+                entry,
+                last_trail,
+                {},
+                parcel.on_stored is None,
+                target=target,
+                receipt=receipt,
+            )
+        )
 
     def _on_stored(self, sender: int, stored: Stored) -> None:
         parcel = self._in_flight.pop(stored.serial, None)

@@ -31,6 +31,11 @@ class Replicas:
     def copies_of(self, key: str) -> list[Entry]:
         return [entries[key].shifted(at) for at, entries in self._kept.values() if key in entries]
 
+    def keep_for(self, owner: int, key: str, entry: Entry) -> None:
+        """Hold on to an entry that was handed over, until its new owner has made copies of its own."""
+        at, entries = self._kept.get(owner, (self._node.host.now, {}))
+        self._kept[owner] = at, entries | {key: entry.shifted(-at)}
+
     def keepers_changed(self) -> bool:
         return self._keepers != self._heirs(self._node.settings.replicas - 1)
 

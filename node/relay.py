@@ -1,0 +1,47 @@
+"""The floor for the benchmark: a node's process and sockets, with no protocol, timers, counters or control channel.
+
+It is told its peers, and then for how long to pass a token on, if it is to start one. From there it only waits on
+its ROUTER and sends what comes to a random peer. Whoever holds a token at its deadline reports the hops.
+"""
+
+import os
+from itertools import cycle
+from random import Random
+from time import monotonic
+
+import msgspec
+import zmq
+
+from node import control
+from node.sockets import Sockets
+from node.wiring import Wiring
+from topologies.protocol import Result
+
+PEERS_DRAWN = 1009
+
+
+def relay(node: int, wiring: Wiring) -> None:
+    sockets = Sockets(node, wiring)
+    encode, decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(tuple[float, int]).decode
+    send, receive = zmq.backend.Socket.send, sockets.inbox.recv
+
+    sockets.control.send(encode(control.Ready(node, os.getpid())))
+    peers = msgspec.msgpack.decode(sockets.control.recv(), type=control.Preload).state
+    dealers = [sockets.dealer(peer) for peer in peers]
+    # Links go both ways, so a greeting from every peer shows that all connections are up.
+    for dealer in dealers:
+        dealer.send(b"")
+    for _ in dealers:
+        sockets.inbox.recv_multipart()
+    sockets.control.send(encode(control.Joined(node)))
+
+    next_dealer = cycle(Random(node).choices(dealers, k=PEERS_DRAWN)).__next__
+    if deadline := msgspec.msgpack.decode(sockets.control.recv(), type=control.Ask).query:
+        send(next_dealer(), encode((deadline, 1)))
+    while True:
+        receive()
+        deadline, hops = decode(receive())
+        if monotonic() < deadline:
+            send(next_dealer(), encode((deadline, hops + 1)))
+        else:
+            sockets.control.send(encode(control.Finished(node, hops, Result("complete"))))
