@@ -1,0 +1,1 @@
+"""Search by name ID (Hassanzadeh-Nazarabadi, Küpçü and Özkasap)."""

@@ -1,0 +1,1 @@
+"""Exact-key search and range queries over nodes that have one number each for a key."""
