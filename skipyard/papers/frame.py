@@ -81,6 +81,11 @@ class Setup:
     def is_paper_size(self) -> bool:
         return self.nodes == PAPER_NODES
 
+    @property
+    def smaller_sizes(self) -> list[int]:
+        """Network sizes below `nodes`, each about a third of the next, to show how a figure grows."""
+        return [size for size in (16, 32, 100, 316, 1000, 3162, 10_000, 31_623) if size < self.nodes]
+
     def scenario(self, method: str, overrides: dict[str, Any] | None = None, *, repeat: int = 0) -> Scenario:
         """A quiet, preloaded network. `overrides` has dotted keys. Each `repeat` is another graph."""
         # Spaced out, so that the repeats of neighbouring seeds are not the same graphs.

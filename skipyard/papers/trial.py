@@ -13,7 +13,7 @@ from emulator.plan import Plan
 from emulator.records import NodeRow
 from emulator.runfolder import Recorder
 from emulator.scenario import Scenario
-from emulator.workloads.base import Request
+from emulator.workloads.base import Judgement, Request
 from topologies.protocol import Profile
 
 COUNTING_ATTEMPTS = 10
@@ -35,7 +35,7 @@ class Trial:
             queries.append(network.issue(request, checked=checked, traced=traced))
             network.wait(lambda: len(network.open_queries) < concurrency)
         network.wait(lambda: not network.open_queries)
-        if wrong := next((query for query in queries if checked and not _is_exact(query)), None):
+        if wrong := next((query for query in queries if checked and not judged(query).exact), None):
             raise RunFailed(
                 f"{network.method.name} gave a wrong answer for {wrong.request.text!r} "
                 f"from node {wrong.request.source}, with seed {network.plan.scenario.seed}."
@@ -83,5 +83,7 @@ def trial(scenario: Scenario, profiles: Sequence[Profile] | None = None, spare_n
         yield Trial(network)
 
 
-def _is_exact(query: Query) -> bool:
-    return query.judgement is not None and query.judgement.exact
+def judged(query: Query) -> Judgement:
+    """For a query that has ended."""
+    assert query.judgement is not None
+    return query.judgement
