@@ -118,11 +118,14 @@ def _refuse_misspellings(keys: list[str]) -> None:
 
 def _refuse_conflicts(sweep: Sweep, overrides: Keys) -> None:
     """A run must have the values that its row in the summary claims."""
-    for swept, other in product(sweep, [*overrides, *sweep]):
-        if other in overrides and f"{swept}.".startswith(f"{other}."):
-            raise BadInput(f"`{swept}` is swept, so a flag cannot fix it. Use --set 'sweep.{swept}=[...]'.")
-        if swept.startswith(f"{other}."):
-            raise BadInput(f"The sweep has both `{other}` and `{swept}`, which is part of it. Keep one.")
+    for swept, values in sweep.items():
+        varied = {key for value in values for key in dotted({swept: value})}
+        for key, flag in product(varied, overrides):
+            if f"{key}.".startswith(f"{flag}.") or flag.startswith(f"{key}."):
+                raise BadInput(f"`{swept}` is swept, so a flag cannot fix it. Use --set 'sweep.{swept}=[...]'.")
+        for part in sweep:
+            if part.startswith(f"{swept}."):
+                raise BadInput(f"The sweep has both `{swept}` and `{part}`, which is part of it. Keep one.")
 
 
 def _refuse_twins(points: list[Keys], scenarios: list[Scenario]) -> None:

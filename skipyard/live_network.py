@@ -158,8 +158,7 @@ class LiveNetwork:
                 raise BadInput(f"At most {MOST_JOINS:,} nodes can be joined by hand. Start with more `nodes`.")
             if scenario.engine != "sim":
                 machine.make_room(scenario.engine, 1, len(given), scenario.network.connections)
-            profile = network.profile(node)
-            network.start(replace(profile, labels=given or profile.labels))
+            network.start(network.profile(node, given or None))
             network.join(node)
             if not network.wait(lambda: network.members[node].has_joined, timeout_s):
                 raise Setback(f"Node {node} has not joined in {timeout_s:g} s, and is still trying.")
