@@ -3,6 +3,13 @@
 import zmq
 from msgspec import Struct
 
+from node.tcp import Tcp
+
+LARGEST_MESSAGE_BYTES = 16 * 2**20
+"""Between peers. A larger one is counted and dropped."""
+BACKLOG = 4096
+"""Everybody may connect at once. A full backlog would cost each of them a reconnect interval."""
+
 
 class Wiring(Struct, frozen=True):
     folder: str
@@ -10,18 +17,25 @@ class Wiring(Struct, frozen=True):
     most_nodes: int
     most_connections: int
     """How many DEALER sockets a node keeps open."""
+    tcp: Tcp | None = None
+    """On a cluster. Without it, the sockets are files in `folder`."""
 
     @property
     def control(self) -> str:
-        return f"ipc://{self.folder}/control"
+        return self.tcp.control if self.tcp else f"ipc://{self.folder}/control"
 
     def address(self, node: int) -> str:
-        return f"ipc://{self.folder}/{node}"
+        return self.tcp.address(node) if self.tcp else f"ipc://{self.folder}/{node}"
 
     def listen(self, socket: "zmq.Socket[bytes]", address: str) -> None:
-        # Everybody may connect at once. A full backlog would cost each of them a reconnect interval.
-        socket.set(zmq.BACKLOG, 4096)
-        socket.bind(address)
+        socket.set(zmq.BACKLOG, BACKLOG)
+        if self.tcp:
+            self.tcp.keys.listen(socket, address)
+        else:
+            socket.bind(address)
 
     def connect(self, socket: "zmq.Socket[bytes]", address: str) -> None:
-        socket.connect(address)
+        if self.tcp:
+            self.tcp.keys.connect(socket, address)
+        else:
+            socket.connect(address)
