@@ -29,6 +29,10 @@ _COMPARED = {
     "recall": ("churn", "recall", percent),
     "links repaired (s)": ("settled", "links_repaired_s", number),
 }
+_INDEX_COST = {
+    "table (bytes)": ("steady", "table_bytes_mean", count),
+    "extra index (bytes)": ("steady", "index_bytes_mean", count),
+}
 
 
 class _PlannedRun(msgspec.Struct):
@@ -130,7 +134,8 @@ def _tidy(plan: _Plan, results: list[tuple[_PlannedRun, _Result]]) -> pd.DataFra
 def _comparison(valid: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     by = [*keys, "method"]
     table = valid.groupby(by, sort=False)["folder"].nunique().map(count).to_frame("runs")
-    for heading, (phase, measure, show) in _COMPARED.items():
+    compared = _COMPARED | (_INDEX_COST if valid["index_bytes_mean"].max() > 0 else {})
+    for heading, (phase, measure, show) in compared.items():
         means = measures.mean_with_interval(valid[valid["phase"] == phase], by, measure).set_index(by)
         if not means.empty:
             half_widths = (means["high"] - means["mean"]).map(show)

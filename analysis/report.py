@@ -70,7 +70,7 @@ def write_report(path: str | Path, figures: bool = True) -> pd.DataFrame:
         "run.html.j2",
         run.path,
         info=run.info,
-        caveats=list(_caveats(summary)),
+        caveats=list(_caveats(run, summary)),
         comparison=comparison(summary),
         sections=_draw_figures(run, summary) if figures else {},
         busiest=_hottest(run, "message_load", "messages received", "busy_keys", "keys (lookups served)"),
@@ -107,7 +107,15 @@ def _draw_figures(run: Run, summary: pd.DataFrame) -> dict[str, list[Picture]]:
     return {title: save_charts(charts, run.path) for title, charts in sections.items()}
 
 
-def _caveats(summary: pd.DataFrame) -> Iterator[str]:
+def _caveats(run: Run, summary: pd.DataFrame) -> Iterator[str]:
+    if summary["workload"].nunique() > 1:
+        yield "These methods ran different workloads. Compare only those that ran the same."
+    if run.info["status"] != "complete":
+        for row in summary[summary["duration_s"].isna() & (summary["queries"] > 0)].itertuples():
+            yield (
+                f"The {row.phase} phase of {row.method} was cut short. Its means and loads cover only its "
+                "first queries, so they do not compare with other methods'."
+            )
     for row in summary[(summary["unsupported"] > 0) & (summary["phase"] == "steady")].itertuples():
         yield (
             f"{row.method} does not support {row.unsupported:,} of its {row.queries:,} steady queries. "

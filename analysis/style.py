@@ -50,6 +50,7 @@ _BUILT_IN = {
 }
 _SPARE_COLOURS = ("#000000", "#882255", "#44AA99", "#888888", "#661100")
 _SPARE_MARKERS = ("*", "h", "d", "P", "p", "<", ">")
+_MARKER_SIZES_PT = {"o": 6.0, "s": 3.8, "D": 3.2}  # The SSA variants often coincide, so theirs nest.
 _DASHES = ((4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (3, 1, 1, 1, 1, 1))
 _HATCHES = ("////", "....", "xxxx", "\\\\\\\\", "++++")
 _FALLBACK_FONTS = (
@@ -112,6 +113,7 @@ class Look:
         return {
             "color": self.colour,
             "marker": self.marker,
+            "markersize": _MARKER_SIZES_PT.get(self.marker, 4.5),
             "markeredgecolor": self.colour,
             "markerfacecolor": self.colour if self.dashes else "none",
             "linestyle": (0, self.dashes) if self.dashes else "-",
@@ -166,8 +168,9 @@ def legend(fig: Figure, shown: Mapping[str, Look], *, bars: bool = False) -> Non
     handles = [Patch(**look.bar()) if bars else Line2D([], [], **look.line()) for look in shown.values()]
     names = [printable(method) for method in shown]
     handle_em = 3.2 if not bars and any(look.dashes for look in shown.values()) else 2
-    entry_width_in = 0.16 + 0.1 * handle_em + 0.055 * max(map(len, names))
-    rows = math.ceil(len(names) / max(1, fig.get_figwidth() // entry_width_in))
+    widths_in = [0.16 + 0.1 * handle_em + 0.055 * len(name) for name in names]
+    per_row = len(names) if sum(widths_in) < fig.get_figwidth() else fig.get_figwidth() // max(widths_in)
+    rows = math.ceil(len(names) / max(1, per_row))
     columns = math.ceil(len(names) / rows)
     fig.legend(handles, names, loc="outside upper center", ncols=columns, borderpad=0, handlelength=handle_em)
     fig.set_figheight(fig.get_figheight() + 0.14 * (rows - 1))

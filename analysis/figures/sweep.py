@@ -4,6 +4,7 @@ An interval is over the repeats of one point. Each setting of the other swept ke
 own, because a mean across settings would describe none of them.
 """
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -76,6 +77,12 @@ def trade_off_charts(valid: pd.DataFrame, keys: list[str], looks: Looks) -> Iter
         yield trade_off_chart(points.assign(panel=_panel_titles(points, others)), looks, caption)
 
 
+def _axis_name(key: str) -> str:
+    """`churn.mean_uptime_s` becomes "Churn: mean uptime (s)"."""
+    name = re.sub(r"(?<!_per)_(m?s)$", r" (\1)", key).replace(".0.", ".")
+    return style.printable(name.replace(".", ": ").replace("_", " ").capitalize())
+
+
 def _intervals(means: pd.DataFrame) -> str:
     least, most = means["n"].min(), means["n"].max()
     if most == 1:
@@ -99,7 +106,7 @@ def _chart(name: str, measure: _Measure, means: pd.DataFrame, key: str, others: 
                 draw_lines(ax, panel, key, looks)
             else:
                 draw_bars(ax, panel, key, shown_in(means, looks), list(means[key].unique()))
-            ax.set(xlabel=style.printable(key), ylabel=measure.axis_name)
+            ax.set(xlabel=_axis_name(key), ylabel=measure.axis_name)
         if as_lines:
             scale_x(axes[0], means[key])
         if measure.column == "recall" and as_lines:

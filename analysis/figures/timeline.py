@@ -122,7 +122,7 @@ def _chart(run: Run, name: str, caption: str, data: pd.DataFrame, faults: pd.Dat
         fig.align_ylabels()
         style.legend(fig, shown)
     if churn_s < data["time_s"].max():
-        caption += " The churn phase ends at the dotted line, and each curve once its repair has."
+        caption += " The churn phase ends at the dotted line; the curves go on while the run waits for repair."
     return Chart(name, caption, fig, data)
 
 

@@ -94,6 +94,12 @@ def test_means_over_different_work_are_pointed_out(tmp_path):
     assert "ssa does not support 1 of its 2 steady queries" in page
 
 
+def test_the_phase_that_was_cut_short_is_named(tmp_path):
+    info = {"status": "interrupted", "methods": {"ssa": {"phases": {"steady": {"duration_s": 1}}}}}
+    page = page_of(write_run(tmp_path, info, queries=[query(), query(method="dst")]))
+    assert re.findall(r"The (\w+) phase of (\w+) was cut short", page) == [("steady", "dst")]
+
+
 def test_a_report_without_figures_loads_no_drawing_library(tmp_path):
     script = "import sys, analysis.report as r; r.write_report(sys.argv[1], False); print(*sys.modules)"
     command = [sys.executable, "-c", script, write_full_run(tmp_path)]
