@@ -22,7 +22,7 @@ from emulator.errors import BadInput, RunFailed
 from emulator.phases import Progress, no_progress
 from emulator.plan import Plan
 from emulator.runfolder import claim_folder, versions
-from emulator.scenario import LARGEST, Scenario
+from emulator.scenario import Scenario
 from emulator.scenario_file import make_scenario
 from skipyard.papers.claims import RULE, Claim, Claims
 from skipyard.pool import run_jobs
@@ -40,6 +40,7 @@ FEWEST_NODES = 16
 MOST_MEMORY_MIB = 3600
 """For all workers together, which leaves the parent room within 4 GiB."""
 WORKER_MIB = 200
+NEVER_S = 1e6
 RECORD = "reproduce.json"
 
 
@@ -61,7 +62,7 @@ PAPERS = {
 _QUIET = {
     "bootstrap": "preload",
     # Nothing fails here, so probes and refreshes would only cost time, and a retry would change a path.
-    "upkeep": {"probe_period_s": LARGEST, "refresh_period_s": LARGEST, "retry_s": 120, "ack_timeout_s": 30},
+    "upkeep": {"probe_period_s": NEVER_S, "refresh_period_s": NEVER_S, "retry_s": 120, "ack_timeout_s": 30},
     "queries": {"timeout_s": 120},
 }
 

@@ -124,7 +124,8 @@ def _results(study: Study, answers: pd.DataFrame) -> None:
     with style.figure() as fig:
         ax = fig.subplots()
         for method, look in looks.items():
-            ax.plot("word_length", "rate", data=rates[rates["method"] == method], **look.line())
+            line = rates[rates["method"] == method]
+            ax.plot(line["word_length"], line["rate"], **look.line())
         show_percentages(ax)
         ax.set(xlabel=WORD_LENGTH, ylabel="Results that are false positives")
         style.legend(fig, looks)

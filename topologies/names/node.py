@@ -9,6 +9,8 @@ A node knows its neighbours' name IDs, so a pointer's node is visited only to mo
 - No link that wraps is taken: it marks the end of the list.
 """
 
+from collections import deque
+
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -19,6 +21,7 @@ from topologies.skipgraph.node import SkipGraphNode
 from topologies.watch import CAREFUL, Routed
 
 LEFT, RIGHT = 0, 1
+MOST_REMEMBERED = 64
 
 Scans = tuple[tuple[int, int], ...]
 """Each level that was searched, with its number of scans. A scan looks at the next node in both directions."""
@@ -87,6 +90,7 @@ class NameIdSearch(SkipGraphNode):
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
         self.name_searches: dict[int, NameSearch] = {}
+        self._seen: deque[int] = deque(maxlen=MOST_REMEMBERED)
         self.handle(Enter, self._on_enter)
         self.handle(Seek, self._on_seek)
         self.handle(Found, self._on_found)
@@ -145,11 +149,20 @@ class NameIdSearch(SkipGraphNode):
     def _answer(self, seek: Seek) -> None:
         self.host.send(seek.issuer, Found(seek.query, seek.hops, seek.scans))
 
+    def _is_new(self, query: int) -> bool:
+        """A first attempt visits no node twice, so a second copy is the network's, and would multiply."""
+        if query in self._seen:
+            return False
+        self._seen.append(query)
+        return True
+
     def _on_enter(self, sender: int, enter: Enter) -> None:
-        self.begin_level(Seek(enter.query, sender, enter.target, enter.hops, receipt=CAREFUL if enter.is_retry else 0))
+        if enter.is_retry or self._is_new(enter.query):
+            receipt = CAREFUL if enter.is_retry else 0
+            self.begin_level(Seek(enter.query, sender, enter.target, enter.hops, receipt=receipt))
 
     def _on_seek(self, sender: int, seek: Seek) -> None:
-        if not self.watch.accept(sender, seek):
+        if not (self.watch.accept(sender, seek) if seek.receipt else self._is_new(seek.query)):
             return
         if seek.moving is None:
             self.begin_level(seek)
