@@ -3,6 +3,7 @@
 Nothing starts until every one of them is known to be sound. A run that fails does not stop the others.
 """
 
+import traceback
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -80,6 +81,8 @@ def carry_out(job: Job, progress: Progress = no_progress) -> Ending:
         info, _ = run_plan(Plan(job.run.scenario), job.folder / job.run.folder, progress, figures=False)
     except (BadInput, RunFailed) as error:
         return Ending("failed", str(error))
+    except Exception:  # A user's method also runs outside the nodes, where no engine catches its errors.
+        return Ending("failed", traceback.format_exc())
     finally:
         _check_inputs(job)
     return Ending(info.verdict, " ".join(info.problems))

@@ -21,6 +21,7 @@ class Answer:
     false_positives: list[int]
     path_length: float | None
     messages: int
+    retries: int
     latency_s: float
     literals: tuple[str, ...]
 
@@ -76,6 +77,7 @@ def answer_to(query: Query, matching: Set[int]) -> Answer:
         false_positives=sorted(deliveries.keys() - matching),
         path_length=judgement.path_length,
         messages=query.messages,
+        retries=result.retries,
         latency_s=round(query.ended_s - query.issued_s, 6),
         literals=query.request.query.literals,
     )

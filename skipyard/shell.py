@@ -254,6 +254,8 @@ class Shell(cmd.Cmd):
             f"From node {answer.source}: {_counted(len(answer.deliveries), 'result')}, "
             f"{_counted(answer.messages, 'message')}{path}, {1000 * answer.latency_s:,.1f} ms."
         )
+        if answer.retries:
+            say(f"It asked again {_counted(answer.retries, 'time')}. What is sent again counts as upkeep.", "yellow")
         if answer.false_positives:
             say(f"False positives: {_spans(answer.false_positives)}.", "yellow")
         if not answer.exact:

@@ -8,7 +8,7 @@ from emulator.phases import Progress
 from skipyard.campaign import Ending, Job, begin, run_pending, write_reports
 from skipyard.campaign_file import Campaign, load_campaign
 from skipyard.commands import options
-from skipyard.terminal import FAILED, INTERRUPTED, complain, progress_bars, say
+from skipyard.terminal import FAILED, INTERRUPTED, complain, err, printable, progress_bars, say
 
 RESUME = "The same command goes on from here."
 
@@ -66,14 +66,14 @@ def command(
 def _run(campaign: Campaign, jobs: list[Job], progress: Progress) -> None:
     total = len(campaign.runs)
     ended = total - len(jobs)
-    say(f"Points: {len(campaign.scenarios)}. Repeats: {campaign.repeats}. Runs finished: {ended} of {total}.")
+    err.print(f"Points: {len(campaign.scenarios)}. Repeats: {campaign.repeats}. Runs finished: {ended} of {total}.")
     progress("campaign", "running", ended, total)
 
     def on_end(job: Job, ending: Ending) -> None:
         nonlocal ended
         ended += 1
         line = f"{ended}/{total} {job.run.folder}: {ending.state}. {ending.why}".rstrip()
-        say(line, None if ending.state == "valid" else "red")
+        err.print(printable(line), style=None if ending.state == "valid" else "red")
         progress("campaign", "running", ended, total)
 
     run_pending(jobs, on_end, progress)
