@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 from random import Random
+from typing import TYPE_CHECKING
 
 from emulator import machine
 from emulator.engines.base import Engine
@@ -23,6 +24,9 @@ from node.shaping import LinkModel
 from topologies.methods import METHODS
 from topologies.protocol import Protocol, Settings
 
+if TYPE_CHECKING:
+    from emulator.cluster.placement import Placement
+
 
 @dataclass(frozen=True)
 class Method:
@@ -36,12 +40,16 @@ class Plan:
         """`spare_nodes` is how many may be started by hand, beyond those of the scenario."""
         self.scenario = scenario
         if scenario.cluster is not None and scenario.engine == "sim":
-            raise BadInput('A run on `sim` is one process, so it has no use for [cluster]. Use engine = "process".')
+            raise BadInput(
+                'One run on `sim` is one process, so it has no use for [cluster]. Use engine = "process", '
+                "or a campaign, whose runs spread over the workers."
+            )
         links = _link_model(scenario)
         self.methods = [_method(entry, scenario, links) for entry in scenario.methods]
         names = [method.name for method in self.methods]
         if twice := [name for name in names if names.count(name) > 1]:
             raise BadInput(f"`methods` has {twice[0]} twice.")
+        self._placement = _placement(scenario, self.methods)
         self._make_room(scenario.nodes)
         self.schedule = schedule = Schedule(scenario)
         if schedule.most_at_once > scenario.nodes:
@@ -53,6 +61,8 @@ class Plan:
         self.population.labels(self._first_spare_label, schedule.label_changes, purpose)
         founders = [self.population.profile(node, scenario.alphabet) for node in range(scenario.nodes)]
         self.notes = [self.population.how_read] if self.population.how_read else []
+        if self._placement is not None:
+            self.notes.append(self._placement.describe(scenario.nodes))
         for workload in dict.fromkeys(method.protocol.workload for method in self.methods):
             self.notes += workload_named(workload).check(scenario, founders)
 
@@ -66,11 +76,28 @@ class Plan:
     def start_engine(self, method: Method) -> Engine:
         if self.scenario.engine == "sim":
             return SimEngine(method.spec)
-        return ProcessEngine(method.spec, self.most_nodes, self.scenario.network.connections)
+        connections = self.scenario.network.connections
+        if self._placement is None:
+            return ProcessEngine(method.spec, self.most_nodes, connections)
+        from emulator.cluster.engine import ClusterEngine
+
+        return ClusterEngine(method.spec, self._placement, self.most_nodes, connections)
 
     def _make_room(self, nodes: int) -> None:
         scenario = self.scenario
-        machine.make_room(scenario.engine, nodes, scenario.labels.per_node, scenario.network.connections)
+        if self._placement is None:
+            machine.make_room(scenario.engine, nodes, scenario.labels.per_node, scenario.network.connections)
+        else:
+            self._placement.make_room(nodes)
+
+
+def _placement(scenario: Scenario, methods: list[Method]) -> "Placement | None":
+    """Made once, so that a node runs on the same worker with every method."""
+    if scenario.cluster is None:
+        return None
+    from emulator.cluster.placement import Placement
+
+    return Placement(scenario, scenario.cluster, [method.spec.source for method in methods])
 
 
 def _link_model(scenario: Scenario) -> LinkModel:

@@ -126,9 +126,10 @@ class Upkeep(Section, frozen=True):
 
 class Cluster(Section, frozen=True):
     scheduler: Text
+    workers: Count = 1
     address: Text | None = None
     first_port: Annotated[int, Meta(ge=1024, le=65535)] = 20_000
-    timeout_s: Period = 10.0
+    timeout_s: Annotated[float, Meta(ge=1, le=3600)] = 10.0
 
 
 class Scenario(Section, frozen=True):

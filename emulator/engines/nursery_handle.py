@@ -1,5 +1,6 @@
 """Starts the nursery of one machine, and makes sure that nothing outlives it."""
 
+import os
 import shutil
 import socket
 import subprocess
@@ -7,6 +8,7 @@ import sys
 from pathlib import Path
 from time import monotonic
 
+import psutil
 import zmq
 
 import node
@@ -57,9 +59,9 @@ class NurseryHandle:
         """Readable when `exits` has something to do."""
         return self._channel.stream.fileno()
 
-    @property
-    def has_unsent_orders(self) -> bool:
-        return bool(self._channel.unsent)
+    def register(self, poller: zmq.Poller) -> None:
+        """Call this before each wait, as orders may be waiting for room."""
+        poller.register(self.fileno(), zmq.POLLIN | (zmq.POLLOUT if self._channel.unsent else 0))
 
     def configure(self, spec: NetworkSpec, wiring: Wiring, is_relay: bool = False) -> None:
         self.order(Configure(spec, wiring, [str(Path(entry).absolute()) for entry in sys.path], is_relay))
@@ -100,3 +102,11 @@ class NurseryHandle:
                 raise RunFailed(f"The process that starts the nodes did not answer in {OPEN_TIMEOUT_S} s.")
             zmq.select([self.fileno()], [], [], 1)
             self.exits()
+
+
+def cpu_times_s() -> tuple[float, float]:
+    """Running totals of the busy and of all time of the cores that a nursery started from here may use."""
+    allowed = os.sched_getaffinity(0)
+    cores = [times for core, times in enumerate(psutil.cpu_times(percpu=True)) if core in allowed]
+    total_s = sum(sum(times) - times.guest - times.guest_nice for times in cores)
+    return total_s - sum(times.idle + times.iowait for times in cores), total_s

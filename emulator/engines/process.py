@@ -1,17 +1,16 @@
-"""One OS process per node on this machine. Overlay traffic goes from peer to peer and never comes here."""
+"""One OS process per node. Overlay traffic goes from peer to peer and never comes here."""
 
 import math
-import os
 import signal
+from abc import abstractmethod
 from contextlib import ExitStack
 from time import monotonic
 
 import msgspec
-import psutil
 import zmq
 
 from emulator.engines.base import Engine
-from emulator.engines.nursery_handle import NurseryHandle
+from emulator.engines.nursery_handle import NurseryHandle, cpu_times_s
 from node.control import AnyReport, Command, Report
 from node.nursery import Signal, Start
 from node.runtime import NetworkSpec
@@ -22,33 +21,32 @@ from topologies.protocol import Profile
 MOST_REPORTS_PER_POLL = 64
 
 _encode = msgspec.msgpack.Encoder().encode
-_decode = msgspec.msgpack.Decoder(AnyReport).decode
+decode_report = msgspec.msgpack.Decoder(AnyReport).decode
 
 
-class ProcessEngine(Engine):
-    def __init__(self, spec: NetworkSpec, most_nodes: int, most_connections: int, is_relay: bool = False) -> None:
+class NurseryEngine(Engine):
+    """Wherever the processes are, commands go straight to the node, and starts and signals to its nursery."""
+
+    def __init__(self) -> None:
         self._started_at = monotonic()
-        with ExitStack() as opened:
-            self._nursery = NurseryHandle()
-            opened.callback(self._nursery.close)
-            context = zmq.Context()
-            opened.callback(context.destroy, linger=0)
-            wiring = Wiring(self._nursery.folder, most_nodes, most_connections)
-            self._control = context.socket(zmq.ROUTER)
-            # Without a high-water mark the ROUTER neither drops nor blocks. The queries in flight bound it.
-            self._control.set(zmq.SNDHWM, 0)
-            wiring.listen(self._control, wiring.control)
-            self._nursery.configure(spec, wiring, is_relay)
-            self._poller = zmq.Poller()
-            self._poller.register(self._control, zmq.POLLIN)
-            self._opened = opened.pop_all()
+        self._opened = ExitStack()
+        self._context = zmq.Context()
+        self._opened.callback(self._context.destroy, linger=0)
+        self._control = self._context.socket(zmq.ROUTER)
+        # Without a high-water mark the ROUTER neither drops nor blocks. The queries in flight bound it.
+        self._control.set(zmq.SNDHWM, 0)
+        self._poller = zmq.Poller()
+        self._poller.register(self._control, zmq.POLLIN)
+
+    @abstractmethod
+    def _order(self, node: int, order: Start | Signal) -> None: ...
 
     @property
     def now(self) -> float:
         return monotonic() - self._started_at
 
     def start(self, profile: Profile) -> None:
-        self._nursery.order(Start(profile))
+        self._order(profile.node, Start(profile))
 
     def send(self, node: int, command: Command) -> None:
         # To a node that has died this goes nowhere, and the nursery reports the death.
@@ -57,32 +55,51 @@ class ProcessEngine(Engine):
         self._control.send(frame)
 
     def kill(self, node: int) -> None:
-        self._nursery.order(Signal(node, signal.SIGKILL))
+        self._order(node, Signal(node, signal.SIGKILL))
 
     def pause(self, node: int) -> None:
-        self._nursery.order(Signal(node, signal.SIGSTOP))
+        self._order(node, Signal(node, signal.SIGSTOP))
 
     def resume(self, node: int) -> None:
-        self._nursery.order(Signal(node, signal.SIGCONT))
+        self._order(node, Signal(node, signal.SIGCONT))
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def _wait(self, until_s: float) -> dict[object, int]:
+        return dict(self._poller.poll(math.ceil(1000 * max(0, until_s - self.now))))
+
+
+class ProcessEngine(NurseryEngine):
+    """All nodes on this machine."""
+
+    def __init__(self, spec: NetworkSpec, most_nodes: int, most_connections: int, is_relay: bool = False) -> None:
+        super().__init__()
+        try:
+            self._nursery = NurseryHandle()
+            self._opened.callback(self._nursery.close)
+            wiring = Wiring(self._nursery.folder, most_nodes, most_connections)
+            wiring.listen(self._control, wiring.control)
+            self._nursery.configure(spec, wiring, is_relay)
+        except BaseException:
+            self.close()
+            raise
 
     def poll(self, until_s: float) -> list[Report]:
         nursery, reports = self._nursery, list[Report]()
         while True:
-            self._poller.register(nursery.fileno(), zmq.POLLIN | (zmq.POLLOUT * nursery.has_unsent_orders))
-            ready = dict(self._poller.poll(math.ceil(1000 * max(0, until_s - self.now))))
+            nursery.register(self._poller)
+            ready = self._wait(until_s)
             while len(reports) < MOST_REPORTS_PER_POLL and has_input(self._control):
                 self._control.recv()
-                reports.append(_decode(self._control.recv()))
+                reports.append(decode_report(self._control.recv()))
             if nursery.fileno() in ready:
                 reports += nursery.exits()
             if reports or self.now >= until_s:
                 return reports
 
-    def close(self) -> None:
-        self._opened.close()
-
     def cpu_times_s(self) -> tuple[float, float]:
-        allowed = os.sched_getaffinity(0)
-        cores = [times for core, times in enumerate(psutil.cpu_times(percpu=True)) if core in allowed]
-        total_s = sum(sum(times) - times.guest - times.guest_nice for times in cores)
-        return total_s - sum(times.idle + times.iowait for times in cores), total_s
+        return cpu_times_s()
+
+    def _order(self, node: int, order: Start | Signal) -> None:
+        self._nursery.order(order)

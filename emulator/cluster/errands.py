@@ -1,0 +1,146 @@
+"""Independent jobs on workers that share no file system with us: files go out, and a folder comes back.
+
+Each is a process of its own on its worker, so that it can be ended when nobody waits for it any more.
+Dask starts a lost worker's tasks again elsewhere. Such a job fails instead: it may be what ended the worker.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+import zlib
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+from uuid import uuid4
+
+from distributed import Event, get_worker
+
+import node
+from emulator.cluster.host import is_closing
+from emulator.cluster.scheduler import LOOK_PERIOD_S, Scheduler
+from emulator.errors import BadInput, RunFailed
+from emulator.scenario import Cluster
+
+Files = dict[str, bytes]
+"""Compressed, by path."""
+
+ROLL_CALL_PERIOD_S = 1.0
+
+# As for a nursery, our own packages go first.
+_BOOTSTRAP = """
+import pathlib, pkgutil, sys
+_, home, parent, work, folder = sys.argv
+sys.path.insert(0, home)
+from node.orphans import die_with
+die_with(int(parent))
+folder = pathlib.Path(folder)
+answer = pkgutil.resolve_name(work)((folder / "request").read_bytes(), folder / "inputs", folder / "out")
+(folder / "answer").write_bytes(answer)
+"""
+
+
+@dataclass(frozen=True)
+class Errand:
+    work: Callable[[bytes, Path, Path], bytes]
+    """Importable. Takes `request`, the folder below which the inputs have their own paths, and the one to fill."""
+    request: bytes
+    inputs: list[str]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    answer: bytes | None = None
+    error: str = ""
+    """Why there is no answer."""
+    files: Files = field(default_factory=dict)
+
+
+def run_errands(
+    settings: Cluster, errands: Sequence[Errand], contents: dict[str, bytes], sources: Iterable[str]
+) -> Generator[tuple[int, Outcome], None, None]:
+    """Yield each one's place in `errands` as it ends. Closing this ends the rest. `sources` are the protocols used."""
+    with Scheduler(settings) as scheduler:
+        try:
+            workers = list(scheduler.checked_workers(sources))
+        except RunFailed as error:
+            raise BadInput(str(error)) from None
+        client, name = scheduler.client, f"skipyard-{uuid4().hex}"
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # Dask remarks on a large input.
+            sent = {path: client.submit(bytes, zlib.compress(content)) for path, content in contents.items()}
+        ended: SimpleQueue[Any] = SimpleQueue()
+        places = {}
+        for place, errand in enumerate(errands):
+            key, work = f"{name}-{place}", f"{errand.work.__module__}:{errand.work.__name__}"
+            inputs = {path: sent[path] for path in errand.inputs}
+            task = client.submit(attend, key, work, errand.request, inputs, key=key, priority=-place, workers=workers)
+            task.add_done_callback(ended.put)
+            places[task] = place
+        while places:
+            task = _next_ended(ended, scheduler, workers)
+            yield places.pop(task), _outcome(task, scheduler)
+
+
+def _next_ended(ended: "SimpleQueue[Any]", scheduler: Scheduler, workers: list[str]) -> Any:
+    while True:
+        with suppress(Empty):
+            return ended.get(timeout=ROLL_CALL_PERIOD_S)
+        if not scheduler.workers().keys() & workers:
+            raise RunFailed(f"The cluster at {scheduler.settings.scheduler} has lost all of the campaign's workers.")
+
+
+def _outcome(task: Any, scheduler: Scheduler) -> Outcome:
+    try:
+        outcome: Outcome = task.result(scheduler.settings.timeout_s)
+    except Exception as error:
+        outcome = Outcome(error=f"Dask could not finish the run: {type(error).__name__}: {error}")
+    task.release()
+    scheduler.call(Event(task.key, scheduler.client).clear)  # type: ignore[no-untyped-call]
+    return outcome
+
+
+def attend(key: str, work: str, request: bytes, inputs: Files) -> Outcome:
+    """The task."""
+    worker: Any = get_worker()
+    begun: Any = Event(key)  # type: ignore[no-untyped-call]
+    if begun.is_set():
+        return Outcome(error="The worker that had this run was lost.")
+    begun.set()
+    with tempfile.TemporaryDirectory(prefix="run-", dir=worker.local_directory) as name:
+        folder = Path(name)
+        (folder / "request").write_bytes(request)
+        for path, content in inputs.items():
+            copy = folder / "inputs" / path.lstrip("/")
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(zlib.decompress(content))
+        status = _run(work, folder, lambda: not is_closing(worker) and _is_wanted(worker, key))
+        out = folder / "out"
+        files = {str(f.relative_to(out)): zlib.compress(f.read_bytes()) for f in out.rglob("*") if f.is_file()}
+        if status == 0:
+            return Outcome((folder / "answer").read_bytes(), files=files)
+        said = (folder / "errors").read_text(errors="replace")[-4000:]
+        return Outcome(error=f"Its process on worker {worker.name} ended with status {status}.\n{said}", files=files)
+
+
+def _run(work: str, folder: Path, goes_on: Callable[[], bool]) -> int:
+    home = Path(node.__file__).parents[1]
+    command = [sys.executable, "-P", "-c", _BOOTSTRAP, str(home), str(os.getpid()), work, str(folder)]
+    with (folder / "errors").open("wb") as errors:
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=errors, start_new_session=True)
+    try:
+        while goes_on():
+            with suppress(subprocess.TimeoutExpired):
+                return process.wait(LOOK_PERIOD_S)
+    finally:
+        process.kill()
+    return process.wait()
+
+
+def _is_wanted(worker: Any, key: str) -> bool:
+    """Dask cannot stop a thread. It only marks the task, once its client has let go of it or has gone."""
+    task = worker.state.tasks.get(key)
+    return task is not None and task.state != "cancelled"

@@ -1,0 +1,72 @@
+"""What the orchestrator and a worker's host say to each other, and how each learns that the other has gone.
+
+The heartbeats are ZeroMQ's own. Its I/O thread sends and answers them without Python's lock, so a side that is only
+busy or idle stays alive, and one that is killed, stopped or cut off does not. A broken link is never taken up again.
+"""
+
+from dataclasses import dataclass
+
+import zmq
+from msgspec import Struct
+
+from node.control import Exited
+from node.nursery import Failed, Signal, Start
+from node.runtime import NetworkSpec
+from node.tcp import Keys
+from node.wiring import Wiring
+
+HEARTBEATS_PER_TIMEOUT = 10
+
+
+@dataclass(frozen=True)
+class Invitation:
+    """All that goes to a worker through Dask."""
+
+    keys: Keys
+    orchestrator: str
+    timeout_s: float
+
+
+class Prepare(Struct, tag=True):
+    ip: str
+    first_port: int
+    ports: int
+
+
+class Launch(Struct, tag=True):
+    spec: NetworkSpec
+    wiring: Wiring
+    method_file: bytes | None
+
+
+class Probe(Struct, tag=True):
+    """Answered by `CpuTimes`."""
+
+
+class Stop(Struct, tag=True):
+    pass
+
+
+class Hello(Struct, array_like=True, tag=True):
+    pass
+
+
+class Prepared(Struct, array_like=True, tag=True):
+    ports: list[int]
+
+
+class CpuTimes(Struct, array_like=True, tag=True):
+    busy_s: float
+    total_s: float
+
+
+ToHost = Prepare | Launch | Start | Signal | Probe | Stop
+FromHost = Hello | Prepared | CpuTimes | Exited | Failed
+
+
+def keep_alive(socket: "zmq.Socket[bytes]", timeout_s: float) -> None:
+    socket.set(zmq.HEARTBEAT_IVL, round(1000 * timeout_s / HEARTBEATS_PER_TIMEOUT))
+    socket.set(zmq.HEARTBEAT_TIMEOUT, round(1000 * timeout_s))
+    # A full queue would stop the I/O thread from reading, heartbeats included.
+    socket.set(zmq.SNDHWM, 0)
+    socket.set(zmq.RCVHWM, 0)

@@ -1,0 +1,1 @@
+from tests.cluster.loopback import dask  # noqa: F401
