@@ -22,7 +22,8 @@ from topologies.arrays.operations import Answer, AnyOperation, Append, Delete, F
 from topologies.chord.ideal import IdealRing
 from topologies.protocol import Ideal, Profile, Protocol, Result, Settings
 
-MOST_ELEMENTS = 1_000_000
+MOST_ELEMENTS = 200_000
+"""A handover is one message, and in a small ring it holds them all."""
 PRELOADED_VERSION = (0, 0)
 QUIET_ORDER = ("delete", "get", "put", "append", "scan", "search-binary", "search-aligned")
 """The gets meet gaps, and the scans and searches meet new values."""
@@ -51,7 +52,7 @@ class ArrayWorkload(Workload):
         arrays = scenario.arrays
         if (elements := arrays.count * arrays.length) > MOST_ELEMENTS:
             raise BadInput(
-                f"arrays.count times arrays.length is {elements:,}, and at most {MOST_ELEMENTS:,} elements are checked."
+                f"arrays.count times arrays.length is {elements:,}, and at most {MOST_ELEMENTS:,} elements are allowed."
             )
         if "scan" in arrays.operations and arrays.scan_length > arrays.length:
             raise BadInput(f"arrays.scan_length is {arrays.scan_length}, more than arrays.length, {arrays.length}.")

@@ -58,7 +58,8 @@ class Errand(Search):
             self._issuer.route(self._visit(self.number))
 
     def retry(self) -> None:
-        self._issuer.route(self._visit(UPKEEP))
+        if self._issuer.errands.get(self.number) is self:  # A failed transfer may be noticed after the end.
+            self._issuer.route(self._visit(UPKEEP))
 
     def on_visited(self, sender: int, report: Visited) -> None:
         if report.leg != self._leg or report.index in self._reports:

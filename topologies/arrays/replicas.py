@@ -3,13 +3,14 @@
 - A write is done once every one of these keepers has acknowledged it.
 - When its neighbours change, and once a refresh period, a node compares digests with the node on either side, over
   the IDs that both should hold. They swap what differs, and news makes a node compare again, so it spreads.
-- An element that a node should not hold is handed on towards its owner, and dropped only once that is acknowledged.
+- An element that a node should not hold is handed on towards its owner. It is dropped only once `replicas` closer
+  nodes have acknowledged it, since those that seem to make this copy needless may be dead.
 """
 
 from collections import defaultdict
 from collections.abc import Callable
 
-from topologies.arrays.elements import Clock, Element, Store
+from topologies.arrays.elements import Clock, Element, Key, Store
 from topologies.chord.ids import Arc, is_within
 from topologies.chord.node import ChordNode
 from topologies.protocol import Message, Timer
@@ -62,6 +63,8 @@ class Replicas:
         self._store = store
         self._clock = clock
         self._agreed: set[int] = set()
+        self._handed: dict[Key, set[int]] = {}
+        """In this round, with the nodes that have yet to acknowledge each."""
         self._next_round: Timer | None = None
         self._receipts = 0
         self._writes: dict[int, tuple[set[int], Timer, Callable[[], None]]] = {}
@@ -152,15 +155,19 @@ class Replicas:
             for partner, arc in self._shared_arcs().items()
             if partner not in self._agreed
         ]
-        strays = defaultdict(list)
+        strays, self._handed = defaultdict(list), {}
         for element in self._store.outside(table.arc(self._copies)):
-            strays[table.closest(self._store.ids[element.key])].append(element)
-        messages += [(to, Handover(elements)) for to, elements in strays.items() if to is not None]
+            takers = table.closer_to(self._store.ids[element.key])[: self._copies]
+            self._handed[element.key] = set(takers)
+            for taker in takers:
+                strays[taker].append(element)
+        messages += [(taker, Handover(elements)) for taker, elements in strays.items()]
         for to, message in messages:
             self._host.send(to, message)
             if is_repeat and not self.is_ready:
                 watch.probe(to)
-        self._next_round = self._host.after(watch.ack_timeout_s, self._round, True) if messages else None
+        wait_s = min(watch.ack_timeout_s, self._node.settings.failure_timeout_s)
+        self._next_round = self._host.after(wait_s, self._round, True) if messages else None
 
     def _shared_arcs(self) -> dict[int, Arc]:
         table = self._node.ring.table
@@ -202,8 +209,12 @@ class Replicas:
     def _on_taken(self, sender: int, taken: Taken) -> None:
         store, held = self._store, self._node.ring.table.arc(self._copies)
         for element in taken.elements:
-            if store.elements.get(element.key) == element and not is_within(held, store.ids[element.key]):
-                store.remove(element.key)
+            key = element.key
+            if key in self._handed and store.elements.get(key) == element:
+                self._handed[key].discard(sender)
+                if not self._handed[key] and not is_within(held, store.ids[key]):
+                    store.remove(key)
+                    del self._handed[key]
 
     def _take(self, elements: list[Element]) -> None:
         if self._store.merge(elements):

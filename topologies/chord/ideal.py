@@ -33,7 +33,7 @@ class IdealRing(Ideal):
             before = self._at_or_before(point)
             if before == self._at_or_before(me[0]) and (point - before[0]) % CIRCLE >= 1 << k:
                 break
-            finger = before if self._rule == "predecessor" else self._at_or_after(point)
+            finger = before if self._rule == "predecessor" else self.at_or_after(point)
             if finger != me:
                 fingers.append(finger)
         return tuple(fingers)
@@ -56,5 +56,5 @@ class IdealRing(Ideal):
     def _at_or_before(self, point: int) -> Peer:
         return self._ring[bisect_right(self._ids, point) - 1]
 
-    def _at_or_after(self, point: int) -> Peer:
+    def at_or_after(self, point: int) -> Peer:
         return self._ring[bisect_left(self._ids, point) % len(self._ring)]

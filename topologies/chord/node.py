@@ -113,10 +113,10 @@ class ChordNode(Protocol):
             self.on_arrival(lookup)
             return
         if to in suspects or to in tried:
-            if (other := table.closest(lookup.target, avoiding={*suspects, *tried})) is None:
-                detours = lookup.detours  # Only the doubtful are left, and `Watch` bounds how often they are tried.
+            if others := [node for node in table.closer_to(lookup.target) if node not in (*suspects, *tried)]:
+                to = others[0]
             else:
-                to = other
+                detours = lookup.detours  # Only the doubtful are left, and `Watch` bounds how often they are tried.
         if lookup.receipt:
             onward = replace(lookup, hops=lookup.hops + 1, detours=detours)
             self.watch.forward(to, onward, lookup.query, partial(self._on_failed_transfer, (*tried, to)))

@@ -5,7 +5,7 @@ the successor, as in the paper. The further neighbours are spares: they serve re
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Literal
 
@@ -61,11 +61,11 @@ class Table(Struct, frozen=True, array_like=True, dict=True):
         offsets, nodes = self._routes
         return nodes[bisect_right(offsets, (target - self.me[0]) % CIRCLE)]
 
-    def closest(self, target: int, avoiding: Container[int] = ()) -> int | None:
-        """As `next_hop`, but spares count too. None if no peer is left that is closer than this node."""
-        usable = [self.me, *(peer for node, peer in self.peers.items() if node not in avoiding)]
-        best = min(usable, key=lambda peer: distance(peer[0], target))
-        return None if best == self.me else best[1]
+    def closer_to(self, target: int) -> list[int]:
+        """All peers between this node and `target`, spares included, the closest to it first."""
+        own = distance(self.me[0], target)
+        peers = sorted((distance(at, target), node) for at, node in self.peers.values())
+        return [node for away, node in peers if away < own]
 
     @cached_property
     def _routes(self) -> tuple[list[int], list[int | None]]:
