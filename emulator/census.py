@@ -15,6 +15,8 @@ class Census:
     ideal: Ideal | None
     """What the links are checked against, if they are."""
     population: int
+    client: int | None = None
+    """The node that must have no links at all."""
     wrong_links: int = 0
     wrong_entries: int = 0
     lags_s: list[float] = field(default_factory=list)
@@ -30,6 +32,8 @@ class Census:
 
     def take(self, status: Status) -> None:
         self.awaited.discard(status.node)
-        if self.ideal is not None:
+        if status.node == self.client:
+            self.wrong_links += checker.wrong_links(status.links or (), ())
+        elif self.ideal is not None:
             self.wrong_links += checker.wrong_links(status.links, self.ideal.links(status.node))
-            self.wrong_entries += checker.wrong_entries(status.entries, self.ideal.entries(status.node))
+            self.wrong_entries += self.ideal.wrong_entries(status.node, status.entries)

@@ -1,6 +1,5 @@
 """Compares what the nodes hold with what the live nodes' keys and membership vectors call for."""
 
-from collections.abc import Sequence
 from itertools import zip_longest
 
 from topologies.protocol import Links
@@ -12,9 +11,3 @@ def wrong_links(actual: Links, ideal: Links) -> int:
         return 0
     rows = zip_longest(actual, ideal, fillvalue=())
     return sum(ours != theirs for row, ideal_row in rows for ours, theirs in zip_longest(row, ideal_row))
-
-
-def wrong_entries(actual: Sequence[str], ideal: Sequence[str]) -> int:
-    """An entry that differs counts once, though it is both missing and spare."""
-    ours, theirs = set(actual), set(ideal)
-    return max(len(ours - theirs), len(theirs - ours))

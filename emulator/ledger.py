@@ -130,7 +130,8 @@ class Ledger:
                 self._row_of(member)
         for node, row in sorted(self.node_rows.items()):
             member = self._members[node]
-            row.phase, row.labels, row.alive = self.phase, member.profile.labels, not member.has_ended
+            row.phase, row.labels = self.phase, member.profile.labels
+            row.alive = not member.has_ended and member is not self._members.client  # It is no part of any mean.
             self._recorder.write("nodes", row)
         self.last_rows, self.node_rows = self.node_rows, {}
 

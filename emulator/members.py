@@ -51,6 +51,8 @@ class Members(dict[int, Member]):
         super().__init__()
         self.version = 0
         """Changes whenever `running`, or a label of one of them, does."""
+        self.client: Member | None = None
+        """A node outside the overlay. It never joins, is not among `running`, and no fault picks it."""
         self._running: list[Member] | None = None
 
     def changed(self) -> None:
@@ -60,5 +62,5 @@ class Members(dict[int, Member]):
     def running(self) -> list[Member]:
         """In the order in which they were started."""
         if self._running is None:
-            self._running = [member for member in self.values() if member.is_running]
+            self._running = [member for member in self.values() if member.is_running and member is not self.client]
         return self._running

@@ -30,7 +30,8 @@ class Network:
         self.method = method
         self.recorder = recorder
         self.members = Members()
-        self.workload = workload_named(method.protocol.workload)(plan.scenario, method.protocol, self.members)
+        scenario = replace(plan.scenario, alphabet=method.spec.settings.alphabet)
+        self.workload = workload_named(method.protocol.workload)(scenario, method.protocol, self.members)
         self.ledger = Ledger(method.name, self.members, recorder)
         self.open_queries: dict[int, Query] = {}
         self.census: Census | None = None
@@ -48,6 +49,9 @@ class Network:
         self._ideal: tuple[object, Ideal] | None = None
         self._heard_s = self._started_one_s = self._next_look_s = 0.0
         self.engine = plan.start_engine(method)
+        if self.workload.needs_client:
+            self.start(Profile(plan.client_node, labels=(), vector=0, number=0))
+            self.members.client = self.members[plan.client_node]
 
     def __enter__(self) -> Self:
         return self
@@ -151,6 +155,10 @@ class Network:
         nodes = [member.node for member in self.members.running() if member.is_ready]
         ideal = self.ideal() if links else None
         census = self.census = Census(self._censuses, self.now, set(nodes), ideal, len(nodes))
+        if (client := self.members.client) and client.is_ready and client.is_running:
+            census.client = client.node
+            census.awaited.add(client.node)
+            nodes.append(client.node)
         self.ledger.census_began()
         inspect = control.Inspect(census.serial, links, load, memory)
         for node in nodes:

@@ -70,6 +70,7 @@ class Phases:
                 phase.wrong_answers = ledger.totals.wrong_answers - before.wrong_answers
                 self._run.problems += verdict.problems_of(where, phase, ledger.first_wrong)
             self._run.warnings += verdict.warnings_of(where, before, ledger.totals, is_quiet and self._is_lossless)
+            self._run.warnings += (f"{where}: {warning}" for warning in network.workload.warnings())
         network.recorder.save()
 
     def start_nodes(self) -> None:
@@ -122,12 +123,13 @@ class Phases:
             )
             network.sleep(wait_s)
 
-    def run_queries(self) -> None:
-        """The workload of a quiet phase, with `queries.concurrency` in flight."""
+    def run_queries(self) -> float:
+        """The workload of a quiet phase, with `queries.concurrency` in flight. Returns how long it took."""
         network, totals = self.network, self.network.ledger.totals
         before, expected = replace(totals), network.workload.quiet_count
         trace_first = network.ledger.phase == "steady"
         traced: list[Query] = []
+        began_s = network.now
 
         def on_issue(query: Query) -> None:
             self._show("querying", totals.queries - before.queries, expected)
@@ -136,6 +138,7 @@ class Phases:
 
         for batch in network.workload.quiet_batches(network.plan.rng(f"{network.ledger.phase} queries")):
             self._run_batch(batch, on_issue, trace_first=trace_first and not traced)
+        duration_s = network.now - began_s
         for attempt in range(BALANCE_ATTEMPTS):
             self._monitor.note_lag(network.take_census())
             in_flight = totals.sent - before.sent != totals.received - before.received
@@ -146,6 +149,7 @@ class Phases:
             self._run.problems += verdict.imbalance(f"{network.method.name}, {network.ledger.phase}", before, totals)
         for query in traced:
             network.recorder.write("routes", route_of(query, network))
+        return duration_s
 
     def run_schedule(self) -> None:
         """Churn, faults and queries, each at its time whatever has become of the earlier ones."""

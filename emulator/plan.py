@@ -54,7 +54,8 @@ class Plan:
         self.schedule = schedule = Schedule(scenario)
         if schedule.most_at_once > scenario.nodes:
             self._make_room(schedule.most_at_once)
-        self.most_nodes = scenario.nodes + schedule.arrivals + spare_nodes
+        self.client_node = scenario.nodes + schedule.arrivals + spare_nodes
+        self.most_nodes = self.client_node + 1
         self.population = Population(scenario)
         self._first_spare_label = (scenario.nodes + schedule.arrivals) * scenario.labels.per_node
         purpose = f"this run, with the {schedule.arrivals:,} nodes that arrive," if schedule.arrivals else "this run"

@@ -40,7 +40,7 @@ class Queries(Section, frozen=True):
 
 
 class Ranges(Section, frozen=True):
-    sizes: Annotated[list[Count], NOT_EMPTY] = field(default_factory=lambda: [1, 10, 100])
+    sizes: Annotated[list[Natural], NOT_EMPTY] = field(default_factory=lambda: [0, 1, 10, 100])
     start: Literal["random", "left"] = "random"
 
 

@@ -27,6 +27,7 @@ from topologies.protocol import Message, Profile, Protocol, Timer
 
 MOST_MESSAGES_PER_TURN = 256
 """Then the timers and the control channel get theirs."""
+LONGEST_WAIT_S = 3600.0
 
 _encode = msgspec.msgpack.Encoder().encode
 _decode_command = msgspec.msgpack.Decoder(control.AnyCommand).decode
@@ -124,9 +125,9 @@ class ProcessNode(Runtime):
         while timers:
             due, _, timer = timers[0]
             if timer.callback is not None and due > now:
-                return max(0.0, due - monotonic())
+                return min(max(0.0, due - monotonic()), LONGEST_WAIT_S)
             heapq.heappop(timers)
             if timer.callback is not None:
                 self.counters.lag_s = max(self.counters.lag_s, now - due)
                 timer.callback(*timer.args)
-        return 3600.0
+        return LONGEST_WAIT_S

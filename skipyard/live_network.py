@@ -154,7 +154,7 @@ class LiveNetwork:
 
         def work(network: KeptNetwork) -> int:
             node, timeout_s = len(network.members), scenario.upkeep.settle_timeout_s
-            if node >= network.plan.most_nodes:
+            if node >= network.plan.client_node:
                 raise BadInput(f"At most {MOST_JOINS:,} nodes can be joined by hand. Start with more `nodes`.")
             if scenario.engine != "sim":
                 machine.make_room(scenario.engine, 1, len(given), scenario.network.connections)

@@ -132,6 +132,11 @@ class Ideal(ABC):
     def entries(self, node: int) -> Sequence[str]:
         return ()
 
+    def wrong_entries(self, node: int, actual: Sequence[str]) -> int:
+        """An entry that differs counts once, though it is both missing and spare."""
+        held, due = set(actual), set(self.entries(node))
+        return max(len(held - due), len(due - held))
+
 
 AnyMessage = TypeVar("AnyMessage", bound=Message)
 

@@ -6,6 +6,8 @@ from typing import Any
 from topologies.protocol import Outcome, Protocol, Result
 from topologies.watch import CAREFUL, Watch
 
+FEWEST_TRIES = 3
+
 
 class Search(ABC):
     """One open query. It stays in `open_searches` until it ends, so late answers find nothing there."""
@@ -15,11 +17,11 @@ class Search(ABC):
         self.deliveries: dict[int, int] = {}
         self.retries = 0
         self._host = issuer.host
-        self._watch = watch
         self._open_searches = open_searches
         self._moved_at = self._host.now
         self._deadline = self._moved_at + issuer.settings.timeout_s
-        self._timer = self._host.after(min(watch.retry_s, issuer.settings.timeout_s), self._check)
+        self._patience_s = min(watch.retry_s, issuer.settings.timeout_s / FEWEST_TRIES)
+        self._timer = self._host.after(self._patience_s + 0.001, self._check)
         open_searches[number] = self
 
     @abstractmethod
@@ -48,12 +50,12 @@ class Search(ABC):
         if now >= self._deadline:
             self.finish("timeout")
             return
-        stalled = now >= self._moved_at + self._watch.retry_s
+        stalled = now >= self._moved_at + self._patience_s
         if stalled:
             self.retries += 1
             self._moved_at = now
         # The extra millisecond keeps rounding from waking us just before the time.
-        wait_s = min(self._moved_at + self._watch.retry_s, self._deadline) - now + 0.001
+        wait_s = min(self._moved_at + self._patience_s, self._deadline) - now + 0.001
         self._timer = self._host.after(wait_s, self._check)
         if stalled:
             self.retry()

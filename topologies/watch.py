@@ -6,6 +6,7 @@
 - Timeouts stretch with the round trips measured, so a slow network or machine does not look like a dead one.
 """
 
+import math
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -21,6 +22,7 @@ RUMOUR_KEPT_PERIODS = 30
 MOST_RUMOURS_TOLD = 96
 MOST_RECEIPTS_KEPT = 256
 MOST_DETOURS = 6
+MOST_STRETCH = 12
 CAREFUL = -1
 """The `receipt` with which a message starts if every hop is to acknowledge it."""
 
@@ -78,18 +80,18 @@ class Watch:
         """Peers that routing should avoid, with the pings that each has missed."""
         self._pinged: dict[int, Timer] = {}
         self._rumours: dict[int, float] = {}
+        self._refuted: dict[int, float] = {}
+        """Rumours whose subject has answered since. They are neither told nor believed."""
         self._unacknowledged: dict[int, Timer] = {}
         self._received: dict[tuple[int, int], None] = {}
         self._receipts = 0
         self._round_trip_s = 0.0
         self._round_trip_spread_s = 0.0
+        self._stretched_at = -math.inf
+        self.ack_timeout_s = self._settings.ack_timeout_s
         owner.handle(Ping, self._on_ping)
         owner.handle(Pong, self._on_pong)
         owner.handle(Ack, self._on_ack)
-
-    @property
-    def ack_timeout_s(self) -> float:
-        return max(self._settings.ack_timeout_s, self._round_trip_s + 4 * self._round_trip_spread_s)
 
     @property
     def retry_s(self) -> float:
@@ -97,11 +99,19 @@ class Watch:
         return self._settings.retry_s * self.ack_timeout_s / self._settings.ack_timeout_s
 
     def measure(self, sent_at: float) -> None:
-        """Learn from a round trip as TCP does (RFC 6298). The cap keeps a paused peer from skewing it."""
-        sample_s = min(self._host.now - sent_at, 3 * self.ack_timeout_s)
+        """Learn from a round trip as TCP does (RFC 6298)."""
+        now, shortest_s = self._host.now, self._settings.ack_timeout_s
+        sample_s = now - sent_at
+        if sample_s > self.ack_timeout_s:
+            # A peer that was paused answers a backlog at once, and that must count as one slow answer.
+            if now < self._stretched_at + self.ack_timeout_s:
+                return
+            self._stretched_at, sample_s = now, min(sample_s, 2 * self.ack_timeout_s)
         error_s = sample_s - self._round_trip_s
         self._round_trip_s += error_s / 8
         self._round_trip_spread_s += (abs(error_s) - self._round_trip_spread_s) / 4
+        estimate_s = self._round_trip_s + 4 * self._round_trip_spread_s
+        self.ack_timeout_s = min(max(shortest_s, estimate_s), MOST_STRETCH * shortest_s)
 
     # Probing
 
@@ -123,6 +133,8 @@ class Watch:
     def clear(self, peer: int) -> None:
         """Stop checking on `peer`, which has been heard from or has said goodbye."""
         self.suspects.pop(peer, None)
+        if peer in self._rumours:
+            self._refuted[peer] = self._rumours.pop(peer)
         if timer := self._pinged.pop(peer, None):
             timer.cancel()
 
@@ -159,14 +171,19 @@ class Watch:
     def rumours(self) -> tuple[int, ...]:
         if not self._rumours:
             return ()
-        now, period_s = self._host.now, self._settings.probe_period_s
-        kept_since, told_since = now - RUMOUR_KEPT_PERIODS * period_s, now - RUMOUR_TOLD_PERIODS * period_s
+        kept_since = self._kept_since
+        told_since = self._host.now - RUMOUR_TOLD_PERIODS * self._settings.probe_period_s
+        self._refuted = {peer: at for peer, at in self._refuted.items() if at > kept_since}
         self._rumours = {peer: at for peer, at in self._rumours.items() if at > kept_since}
         return tuple(peer for peer, at in self._rumours.items() if at > told_since)[-MOST_RUMOURS_TOLD:]
 
+    @property
+    def _kept_since(self) -> float:
+        return self._host.now - RUMOUR_KEPT_PERIODS * self._settings.probe_period_s
+
     def hear(self, rumours: tuple[int, ...]) -> None:
         for peer in rumours:
-            if peer not in self._rumours:
+            if peer not in self._rumours and self._refuted.get(peer, -math.inf) < self._kept_since:
                 self._rumours[peer] = self._host.now
                 if self._is_neighbour(peer):
                     self.suspect(peer)

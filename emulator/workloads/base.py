@@ -57,6 +57,11 @@ class Workload(ABC):
         """Before anything starts: raise `BadInput` if it cannot be run. Returns notes for the user."""
         return []
 
+    @property
+    def needs_client(self) -> bool:
+        """Whether some queries come from `members.client`."""
+        return False
+
     def ideal(self, profiles: Sequence[Profile], settings: Settings) -> Ideal:
         return self.protocol.ideal(profiles, settings)
 
@@ -85,6 +90,10 @@ class Workload(ABC):
     @abstractmethod
     def judge(self, request: Request, result: Result, issued_s: float) -> Judgement:
         """Called once for every query, at the moment that it ends."""
+
+    def warnings(self) -> list[str]:
+        """What the user should know of the phase that has just ended."""
+        return []
 
     def judge_reach(
         self, result: Result, matching: Set[int], due: Set[int], selected: Set[int] | None = None
