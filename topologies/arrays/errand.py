@@ -140,7 +140,7 @@ class Errand(Search):
         self._walk, self._reports = walk, {}
         self._leg += 1
         self._hops += is_counted and owner != self._issuer.node
-        self._watch.forward(owner, self._visit(query), query, lambda _: self.retry())
+        self._issuer.watch.forward(owner, self._visit(query), query, lambda _: self.retry())
 
     def _visit(self, query: int) -> Visit:
         assert self._walk is not None
