@@ -58,8 +58,8 @@ def make_room(engine: str, nodes: int, labels_per_node: int, connections: int) -
         return
     if sys.platform != "linux":
         raise BadInput('The process engine needs Linux. Use engine = "sim".')
-    # Any node may be connected to by all the others, and a DEALER takes two descriptors.
-    files = nodes + 2 * min(connections, nodes) + SPARE_FILES
+    # Any node may be connected to by all the others, or connect to them all, and a DEALER takes two descriptors.
+    files = 3 * nodes + SPARE_FILES
     _raise_limit(resource.RLIMIT_NOFILE, files, f"{nodes:,} nodes need {files:,} open files", "ulimit -n")
     threads, mine = THREADS_PER_NODE * nodes, _own_threads()
     wanted = f"{nodes:,} nodes need {threads:,} threads beside your {mine:,}"

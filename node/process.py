@@ -7,9 +7,9 @@ handles. Anything else is counted and dropped.
 import heapq
 import operator
 import os
-import select
 import socket
 from collections.abc import Callable
+from contextlib import suppress
 from functools import reduce
 from itertools import count
 from time import monotonic, process_time
@@ -17,20 +17,21 @@ from typing import Any
 
 import msgspec
 import psutil
-import zmq
 
 from node import control
 from node.runtime import NetworkSpec, Runtime
-from node.sockets import Sockets, has_input
-from node.wiring import Wiring
+from node.sockets import Sockets
+from node.wiring import LARGEST_MESSAGE_BYTES, Wiring
 from topologies.protocol import Message, Profile, Protocol, Timer
 
-MOST_MESSAGES_PER_TURN = 256
-"""Then the timers and the control channel get theirs."""
 LONGEST_WAIT_S = 3600.0
 
 _encode = msgspec.msgpack.Encoder().encode
 _decode_command = msgspec.msgpack.Decoder(control.AnyCommand).decode
+
+
+class _Stopped(Exception):
+    pass
 
 
 class ProcessNode(Runtime):
@@ -38,8 +39,6 @@ class ProcessNode(Runtime):
         self._timers: list[tuple[float, int, Timer]] = []
         self._order = count()
         self._cpu_s = 0.0
-        self._running = True
-        self._check_control = True
         self._sockets = Sockets(profile.node, wiring)
         super().__init__(protocol, profile, spec)
         messages = reduce(operator.or_, self.handlers)
@@ -59,11 +58,10 @@ class ProcessNode(Runtime):
             self.counters.dropped += 1
 
     def report(self, report: control.Report) -> None:
-        self._sockets.control.send(_encode(report))
-        self._check_control = True  # Sending may have used up the signal that a command has come.
+        self._sockets.report(_encode(report))
 
     def stop(self) -> None:
-        self._running = False
+        raise _Stopped
 
     def measure(self, with_memory: bool) -> float | None:
         # The process's own clock: the one that psutil reads ticks in 10 ms, which a node may not use in a phase.
@@ -73,51 +71,29 @@ class ProcessNode(Runtime):
 
     def run(self) -> None:
         self.report(control.Ready(self.node, os.getpid(), socket.gethostname()))
-        inbox_fd, control_fd = self._sockets.inbox.fileno(), self._sockets.control.fileno()
-        poller = select.poll()
-        poller.register(inbox_fd, select.POLLIN)
-        poller.register(control_fd, select.POLLIN)
-        check_inbox = True
-        while self._running:
-            if check_inbox:
-                check_inbox = self._read_inbox()
-            if self._check_control:
-                self._read_control()
-            wait_s = self._fire_timers() if self._running else 0
-            for fd, _ in poller.poll(0 if check_inbox or self._check_control else 1000 * wait_s):
-                if fd == inbox_fd:
-                    check_inbox = True
-                else:
-                    self._check_control = True
+        read, on_frame, on_command = self._sockets.read, self._on_frame, self._on_command
+        with suppress(_Stopped):
+            while True:
+                read(self._fire_timers(), on_frame, on_command)
         self._sockets.close()
 
-    def _read_inbox(self) -> bool:
-        """True if there may be more."""
-        inbox = self._sockets.inbox
-        for _ in range(MOST_MESSAGES_PER_TURN):
-            if not has_input(inbox):
-                return False
-            inbox.recv()  # the connection's name
-            try:
-                sender, query, message = self._decode(inbox.recv())
-            except (msgspec.DecodeError, UnicodeDecodeError):
-                self.counters.rejected += 1
-                while inbox.get(zmq.RCVMORE):
-                    inbox.recv()
-            else:
-                self.arrive(sender, query, message)
-        return True
+    def _on_frame(self, frame: bytes, connection: bytes | None) -> None:
+        try:
+            sender, query, message = self._decode(frame if len(frame) <= LARGEST_MESSAGE_BYTES else b"")
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+            self.counters.rejected += 1
+            return
+        if connection is not None:
+            self._sockets.callers[sender] = connection
+        self.arrive(sender, query, message)
 
-    def _read_control(self) -> None:
-        channel, protocol = self._sockets.control, self.protocol
-        while self._running and has_input(channel):
-            command = _decode_command(channel.recv())
-            if isinstance(command, control.Ask):
-                command = control.Ask(command.number, msgspec.convert(command.query, protocol.query_type))
-            elif isinstance(command, control.Preload):
-                command = control.Preload(msgspec.convert(command.state, protocol.preload_type))
-            self.obey(command)
-        self._check_control = False
+    def _on_command(self, frame: bytes) -> None:
+        command, protocol = _decode_command(frame), self.protocol
+        if isinstance(command, control.Ask):
+            command = control.Ask(command.number, msgspec.convert(command.query, protocol.query_type))
+        elif isinstance(command, control.Preload):
+            command = control.Preload(msgspec.convert(command.state, protocol.preload_type))
+        self.obey(command)
 
     def _fire_timers(self) -> float:
         """Returns the time until the next. One that is set meanwhile waits for the sockets' turn."""

@@ -10,7 +10,6 @@ from random import Random
 from time import monotonic
 
 import msgspec
-import zmq
 
 from node import control
 from node.sockets import Sockets
@@ -23,7 +22,7 @@ PEERS_DRAWN = 1009
 def relay(node: int, wiring: Wiring) -> None:
     sockets = Sockets(node, wiring)
     encode, decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(tuple[float, int]).decode
-    send, receive = zmq.backend.Socket.send, sockets.inbox.recv
+    receive = sockets.router.recv
 
     sockets.control.send(encode(control.Ready(node, os.getpid())))
     peers = msgspec.msgpack.decode(sockets.control.recv(), type=control.Preload).state
@@ -31,17 +30,17 @@ def relay(node: int, wiring: Wiring) -> None:
     # Links go both ways, so a greeting from every peer shows that all connections are up.
     for dealer in dealers:
         dealer.send(b"")
-    for _ in dealers:
-        sockets.inbox.recv_multipart()
+    for _ in range(2 * len(dealers)):
+        receive()
     sockets.control.send(encode(control.Joined(node)))
 
     next_dealer = cycle(Random(node).choices(dealers, k=PEERS_DRAWN)).__next__
     if deadline := msgspec.msgpack.decode(sockets.control.recv(), type=control.Ask).query:
-        send(next_dealer(), encode((deadline, 1)))
+        next_dealer().send(encode((deadline, 1)))
     while True:
         receive()
         deadline, hops = decode(receive())
         if monotonic() < deadline:
-            send(next_dealer(), encode((deadline, hops + 1)))
+            next_dealer().send(encode((deadline, hops + 1)))
         else:
             sockets.control.send(encode(control.Finished(node, hops, Result("complete"))))

@@ -1,69 +1,180 @@
-"""A node's ZeroMQ sockets: a ROUTER for what comes in, a DEALER for each recent peer, and one to the orchestrator.
+"""A node's ZeroMQ sockets: a ROUTER for what comes in, DEALERs to recent peers, and one to the orchestrator.
 
-Nothing here blocks. The ROUTER never sends, so it cannot drop silently, and it names its connections itself, so a
-peer that connects again cannot clash with its old identity. A DEALER whose queue is full says so.
+- Two peers share one connection, as connections are most of a node's memory: whoever speaks first opens a DEALER,
+  and the other answers through its ROUTER.
+- The DEALERs are bounded. The least recently used says goodbye and is read until the peer has echoed that, so
+  nothing that the peer sent meanwhile is lost.
+- Nothing blocks and nothing is dropped silently: the ROUTER is mandatory, and every send says whether it was queued.
+- The ROUTER names its connections itself, so a peer that connects again cannot clash with its old identity.
 """
 
 import errno
+import select
+from collections.abc import Callable
+from contextlib import suppress
+from time import monotonic
 
 import zmq
+from zmq.backend import Socket
 
-from node.wiring import Wiring
+from node.wiring import LARGEST_MESSAGE_BYTES, Wiring
 
 HIGH_WATER_MARK = 10_000
 LINGER_MS = 1000
 RECONNECT_MS, SLOWEST_RECONNECT_MS = 200, 30_000
+GOODBYE_BYTES = 4
+"""A goodbye is its sender's number. Every message is longer."""
+GOODBYE_WAIT_S = 30.0
+MOST_FRAMES_PER_TURN = 256
+"""Then the timers get their turn."""
 
-# pyzmq's wrappers and enums cost more than the calls do, so the hot path goes round them.
-_send, _get = zmq.backend.Socket.send, zmq.backend.Socket.get
-_DONTWAIT, _EVENTS, _POLLIN = int(zmq.DONTWAIT), int(zmq.EVENTS), int(zmq.POLLIN)
+# These are the bare sockets and plain numbers: pyzmq's wrappers and enums cost more than the calls do.
+_DONTWAIT, _MORE_TO_COME = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
+_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
+
+OnFrame = Callable[[bytes, bytes | None], None]
+"""Takes a frame and, if it came through the ROUTER, the name to note in `callers` once the sender is known."""
 
 
-def has_input(socket: "zmq.Socket[bytes]") -> bool:
-    """A socket's descriptor signals only changes, so this must have said no before anyone waits on it."""
-    return bool(_get(socket, _EVENTS) & _POLLIN)  # type: ignore[operator]
+def has_input(socket: Socket) -> bool:
+    return bool(Socket.get(socket, _EVENTS) & _POLLIN)  # type: ignore[operator]
 
 
 class Sockets:
     def __init__(self, node: int, wiring: Wiring) -> None:
         self._wiring = wiring
-        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        # A closed socket keeps its place until it has sent its messages, and a query may go to every node.
-        self._context.set(zmq.MAX_SOCKETS, wiring.most_nodes + wiring.most_connections + 256)
-        self._context.setsockopt(zmq.LINGER, LINGER_MS)
-        self._dealers: dict[int, zmq.Socket[bytes]] = {}
+        self._goodbye = node.to_bytes(GOODBYE_BYTES)
+        self._context = zmq.backend.Context(1)
+        # A socket keeps its place while it closes, and a query may go to every node.
+        self._context.set(zmq.MAX_SOCKETS, 2 * wiring.most_nodes + 256)
+        self._epoll = select.epoll()
+        self._by_descriptor: dict[int, Socket] = {}
+        self._to_read: dict[Socket, None] = {}
+        """A descriptor signals only changes, and a send may use the signal up. So these need a look first."""
+        self._dealers: dict[int, Socket] = {}
         """The least recently used comes first."""
-        self.inbox = self._context.socket(zmq.ROUTER)
-        wiring.listen(self.inbox, wiring.address(node))
-        self.control = self._context.socket(zmq.DEALER)
+        self._closing: dict[Socket, float] = {}
+        self.callers: dict[int, bytes] = {}
+        """The ROUTER's name for the connection of each peer that has opened one."""
+        self.router = self._new(zmq.ROUTER, HIGH_WATER_MARK)
+        self.router.set(zmq.ROUTER_MANDATORY, 1)
+        wiring.listen(self.router, wiring.address(node))
+        self.control = self._new(zmq.DEALER, high_water_mark=0)
         self.control.set(zmq.ROUTING_ID, b"n%d" % node)
-        self.control.set(zmq.SNDHWM, 0)
         wiring.connect(self.control, wiring.control)
 
     def send(self, to: int, frame: bytes) -> bool:
         """False if the message had to be dropped."""
+        if len(frame) > LARGEST_MESSAGE_BYTES:
+            return False
         try:
-            _send(self.dealer(to), frame, _DONTWAIT)
+            if to in self._dealers or not self._answer(to, frame):
+                dealer = self.dealer(to)
+                self._to_read[dealer] = None
+                dealer.send(frame, _DONTWAIT)
         except zmq.ZMQError as error:
             if error.errno not in (errno.EAGAIN, errno.EMFILE):
                 raise
             return False
         return True
 
-    def dealer(self, to: int) -> "zmq.Socket[bytes]":
-        dealer = self._dealers[to] = self._dealers.pop(to, None) or self._open(to)
+    def report(self, frame: bytes) -> None:
+        self._to_read[self.control] = None
+        self.control.send(frame)
+
+    def dealer(self, to: int) -> Socket:
+        dealer = self._dealers[to] = self._dealers.pop(to) if to in self._dealers else self._open(to)
         return dealer
+
+    def read(self, wait_s: float, on_frame: OnFrame, on_command: Callable[[bytes], None]) -> None:
+        """Wait for input, and hand it over."""
+        ready = self._to_read
+        for descriptor, _ in self._epoll.poll(0 if ready else wait_s, 16):
+            ready[self._by_descriptor[descriptor]] = None
+        for _ in range(MOST_FRAMES_PER_TURN):
+            if not ready:
+                return
+            socket = next(iter(ready))
+            del ready[socket]
+            if socket.get(_EVENTS) & _POLLIN:  # type: ignore[operator]
+                ready[socket] = None
+                if socket is self.router:
+                    self._read_router(on_frame)
+                elif socket is self.control:
+                    on_command(socket.recv())
+                elif len(frame := socket.recv()) != GOODBYE_BYTES:
+                    on_frame(frame, None)
+                elif socket in self._closing:
+                    self._close(socket)
 
     def close(self) -> None:
         """Returns within `LINGER_MS`, sent or not."""
-        self._context.destroy()
+        for socket in self._by_descriptor.values():
+            socket.close()
+        self._context.term()
 
-    def _open(self, to: int) -> "zmq.Socket[bytes]":
+    def _read_router(self, on_frame: OnFrame) -> None:
+        router = self.router
+        name, frame = router.recv(), router.recv()
+        if self._wiring.tcp and router.get(zmq.RCVMORE):
+            while router.get(zmq.RCVMORE):
+                router.recv()
+            frame = b""  # No node sends several parts, and only on TCP could anything else reach us.
+        if len(frame) != GOODBYE_BYTES:
+            on_frame(frame, name)
+            return
+        if self.callers.get(caller := int.from_bytes(frame)) == name:
+            del self.callers[caller]
+        with suppress(zmq.ZMQError):
+            router.send(name, _MORE_TO_COME)
+            router.send(frame, _DONTWAIT)
+
+    def _answer(self, to: int, frame: bytes) -> bool:
+        """Send over a connection that the peer has opened, if there is one."""
+        if (name := self.callers.get(to)) is None:
+            return False
+        self._to_read[self.router] = None
+        try:
+            self.router.send(name, _MORE_TO_COME)
+        except zmq.ZMQError as error:
+            if error.errno != errno.EHOSTUNREACH:
+                raise
+            del self.callers[to]
+            return False
+        self.router.send(frame, _DONTWAIT)
+        return True
+
+    def _open(self, to: int) -> Socket:
         if len(self._dealers) >= self._wiring.most_connections:
-            self._dealers.pop(next(iter(self._dealers))).close()
-        dealer = self._context.socket(zmq.DEALER)
-        dealer.set(zmq.SNDHWM, HIGH_WATER_MARK)
+            self._retire(self._dealers.pop(next(iter(self._dealers))))
+        dealer = self._new(zmq.DEALER, HIGH_WATER_MARK)
         dealer.set(zmq.RECONNECT_IVL, RECONNECT_MS)
         dealer.set(zmq.RECONNECT_IVL_MAX, SLOWEST_RECONNECT_MS)
         self._wiring.connect(dealer, self._wiring.address(to))
         return dealer
+
+    def _retire(self, dealer: Socket) -> None:
+        now = monotonic()
+        while self._closing and (oldest := next(iter(self._closing.items())))[1] < now:
+            self._close(oldest[0])  # Its peer is dead or stopped.
+        self._closing[dealer] = now + GOODBYE_WAIT_S
+        self._to_read[dealer] = None
+        with suppress(zmq.Again):
+            dealer.send(self._goodbye, _DONTWAIT)
+
+    def _new(self, kind: int, high_water_mark: int) -> Socket:
+        socket = Socket(self._context, kind)
+        socket.set(zmq.LINGER, LINGER_MS)
+        socket.set(zmq.SNDHWM, high_water_mark)
+        descriptor: int = socket.get(zmq.FD)  # type: ignore[assignment]
+        self._by_descriptor[descriptor] = socket
+        self._epoll.register(descriptor, select.EPOLLIN)
+        self._to_read[socket] = None
+        return socket
+
+    def _close(self, dealer: Socket) -> None:
+        descriptor: int = dealer.get(zmq.FD)  # type: ignore[assignment]
+        self._epoll.unregister(descriptor)
+        del self._by_descriptor[descriptor], self._closing[dealer]
+        self._to_read.pop(dealer, None)
+        dealer.close()

@@ -29,18 +29,18 @@ class Keys(Struct, frozen=True):
     def __rich_repr__(self) -> list[tuple[str, object]]:
         return []
 
-    def listen(self, socket: "zmq.Socket[bytes]", address: str) -> None:
+    def listen(self, socket: zmq.backend.Socket, address: str) -> None:
         socket.set(zmq.CURVE_SERVERKEY, self.public)
         socket.set(zmq.CURVE_PUBLICKEY, self.public)
         self._secure(socket, address)
         socket.bind(address)
 
-    def connect(self, socket: "zmq.Socket[bytes]", address: str) -> None:
+    def connect(self, socket: zmq.backend.Socket, address: str) -> None:
         socket.set(zmq.CURVE_SERVER, 1)
         self._secure(socket, address)
         socket.connect(address)
 
-    def _secure(self, socket: "zmq.Socket[bytes]", address: str) -> None:
+    def _secure(self, socket: zmq.backend.Socket, address: str) -> None:
         socket.set(zmq.CURVE_SECRETKEY, self.secret)
         socket.set(zmq.MAXMSGSIZE, LARGEST_FRAME_BYTES)
         socket.set(zmq.IPV6, "[" in address)

@@ -27,14 +27,14 @@ class Wiring(Struct, frozen=True):
     def address(self, node: int) -> str:
         return self.tcp.address(node) if self.tcp else f"ipc://{self.folder}/{node}"
 
-    def listen(self, socket: "zmq.Socket[bytes]", address: str) -> None:
+    def listen(self, socket: zmq.backend.Socket, address: str) -> None:
         socket.set(zmq.BACKLOG, BACKLOG)
         if self.tcp:
             self.tcp.keys.listen(socket, address)
         else:
             socket.bind(address)
 
-    def connect(self, socket: "zmq.Socket[bytes]", address: str) -> None:
+    def connect(self, socket: zmq.backend.Socket, address: str) -> None:
         if self.tcp:
             self.tcp.keys.connect(socket, address)
         else:
