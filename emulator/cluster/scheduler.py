@@ -3,7 +3,7 @@
 import asyncio
 import socket
 from collections.abc import Callable, Collection, Iterable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from hashlib import sha256
 from importlib import metadata
 from importlib.util import find_spec
@@ -12,7 +12,7 @@ from time import monotonic, sleep
 from typing import Any, Self
 from urllib.parse import urlsplit
 
-from distributed import Client
+from distributed import Client, Security
 
 from emulator.errors import BadInput, RunFailed
 from emulator.scenario import Cluster
@@ -26,10 +26,9 @@ class Scheduler:
 
     def __init__(self, settings: Cluster) -> None:
         self.settings = settings
-        host, port = host_and_port(settings.scheduler)
+        place = host_and_port(settings.scheduler)
         try:
-            # Dask would keep trying a closed port until the timeout.
-            socket.create_connection((host, port), settings.timeout_s).close()
+            _await_greeting(place, settings)
             self.client: Any = Client(  # type: ignore[no-untyped-call]
                 settings.scheduler, timeout=settings.timeout_s, set_as_default=False
             )
@@ -149,6 +148,19 @@ def _code_digest(package: str) -> str | None:
         [file for folder in folders for file in Path(folder).rglob("*.py")] if folders else [Path(spec.origin or "")]
     )
     return sha256(b"".join(sha256(file.read_bytes()).digest() for file in sorted(files) if file.is_file())).hexdigest()
+
+
+def _await_greeting(place: tuple[str, int], settings: Cluster) -> None:
+    """Dask's client would keep trying a closed port until the timeout, and wait for ever at a silent one."""
+    with ExitStack() as opened:
+        stream = opened.enter_context(socket.create_connection(place, settings.timeout_s))
+        if settings.scheduler.startswith("tls://"):
+            tls = Security().get_connection_args("client")["ssl_context"]  # type: ignore[no-untyped-call]
+            if tls is None:
+                raise RunFailed("Dask's configuration has no distributed.comm.tls.ca-file and client.cert.")
+            stream = opened.enter_context(tls.wrap_socket(stream))
+        if not stream.recv(1):
+            raise RunFailed("it closed the connection.")
 
 
 def _describe(error: BaseException) -> str:
