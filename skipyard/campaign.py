@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from emulator import machine
 from emulator.errors import BadInput, RunFailed
 from emulator.phases import Progress, no_progress
@@ -71,8 +73,13 @@ def run_pending(jobs: Sequence[Job], on_end: Callable[[Job, Ending], object], pr
 
 def _simulate(jobs: Sequence[Job]) -> Generator[tuple[Job, Ending], None, None]:
     """Run these, and yield each as it ends."""
+    if any(job.run.scenario.cluster for job in jobs):
+        from skipyard.cluster_campaign import simulate_on_cluster  # needs Dask
+
+        yield from simulate_on_cluster(jobs)
+    jobs = [job for job in jobs if job.run.scenario.cluster is None]
     largest_mib = max((_memory_mib(job.run.scenario) for job in jobs), default=WORKER_MIB)
-    return run_jobs(carry_out, jobs, workers=min(machine.cores(), int(machine.free_memory_mib() // largest_mib)))
+    yield from run_jobs(carry_out, jobs, workers=min(machine.cores(), int(machine.free_memory_mib() // largest_mib)))
 
 
 def carry_out(job: Job, progress: Progress = no_progress) -> Ending:
@@ -110,7 +117,7 @@ def _validate(runs: Sequence[PlannedRun], progress: Progress) -> None:
     for done, run in enumerate(runs):
         progress("campaign", "checking every run", done, len(runs))
         try:
-            Plan(run.scenario)
+            Plan(replace(run.scenario, cluster=None) if run.scenario.engine == "sim" else run.scenario)
         except BadInput as error:
             raise at_point(run.point, error) from None
 

@@ -150,7 +150,8 @@ def _changes(then: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:
     if list(then["sweep"]) != list(now["sweep"]):
         yield "the swept keys are in another order"
     for old, new in zip(then["scenarios"], now["scenarios"], strict=True):
-        yield from differences(dotted(old), dotted(new))
+        # A cluster has a new address each time that it is started.
+        yield from differences(*(dotted(side | {"cluster": side["cluster"] and True}) for side in (old, new)))
     for file in {**then["inputs"], **now["inputs"]}:
         if then["inputs"].get(file) != now["inputs"].get(file):
             yield f"{file} {'is not the same' if now['inputs'].get(file) else 'cannot be read'}"

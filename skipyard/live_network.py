@@ -156,7 +156,7 @@ class LiveNetwork:
             node, timeout_s = len(network.members), scenario.upkeep.settle_timeout_s
             if node >= network.plan.client_node:
                 raise BadInput(f"At most {MOST_JOINS:,} nodes can be joined by hand. Start with more `nodes`.")
-            if scenario.engine != "sim":
+            if scenario.engine != "sim" and scenario.cluster is None:
                 machine.make_room(scenario.engine, 1, len(given), scenario.network.connections)
             network.start(network.profile(node, given or None))
             network.join(node)

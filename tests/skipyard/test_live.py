@@ -46,8 +46,6 @@ def test_answers_follow_whatever_is_done_to_the_network(engine):
             network.add_label(node, f"Qqz{node}")
         assert network.join("aqqz") == 10
         assert settled_results() == {1, 2, 3, 4, 5, 10}
-        for pattern in "^qqz[0-4]$", "^.{4,9}$":
-            assert set(network.pattern(pattern).deliveries) == holders(network, pattern)
         network.remove_label(1, "qqz1")
         network.leave(2)
         network.kill(np.int64(3))
@@ -59,6 +57,8 @@ def test_answers_follow_whatever_is_done_to_the_network(engine):
         network.wait(0.1)
         network.heal()
         assert settled_results() == {4, 5, 10}
+        for pattern in "^qqz[0-4]$", "^.{4,9}$":
+            assert set(network.pattern(pattern).deliveries) == holders(network, pattern)
 
 
 def test_an_answer_from_one_side_of_a_partition_says_whom_it_missed(net):
