@@ -59,7 +59,7 @@ class Trial:
         """What each node holds, and its counters since the last call."""
         self.network.take_census(load=True)
         self.network.ledger.end_phase()
-        return list(self.network.ledger.last_rows.values())
+        return sorted(self.network.ledger.last_rows.values(), key=lambda row: row.node)
 
 
 @contextmanager
