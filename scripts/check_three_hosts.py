@@ -43,9 +43,8 @@ def measure(keys: dict[str, Any], out: Path) -> bool:
     print(f"{out.name}: {info.verdict} in {monotonic() - began_s:.0f} s", *info.problems)
     print("  hosts:", dict(Counter(row["host"] for row in nodes)))
     for name, phase in phases.items():
-        print(
-            f"  {name}: {phase.duration_s:.1f} s, {sum(row['cpu_s'] or 0 for row in rows(out, 'nodes', name)):.1f} s of CPU"
-        )
+        cpu_s = sum(row["cpu_s"] or 0 for row in rows(out, "nodes", name))
+        print(f"  {name}: {phase.duration_s:.1f} s, {cpu_s:.1f} s of CPU")
     print(f"  path length: {fmean(row['path_length'] for row in queries):.3f}")
     for name in "steady", "settled":
         print(

@@ -41,10 +41,10 @@ def simulate(request: bytes, inputs: Path, out: Path) -> bytes:
     keys["methods"] = [f"{inputs}{method}" if ".py:" in method else method for method in keys["methods"]]
     scenario = msgspec.convert(keys, Scenario)
     ending = carry_out(Job(out.parent, PlannedRun(out.name, {}, 1, scenario), input_digests([scenario])))
-    # The records must name the user's files, not these copies.
-    for file in out.glob("*"):
-        if file.is_file():
-            file.write_bytes(file.read_bytes().replace(bytes(inputs), b""))
+    # The records must name the user's files, not these copies. The campaign writes a missing report anew.
+    (out / "report.html").unlink(missing_ok=True)
+    for file in filter(Path.exists, (out / "scenario.toml", out / "run.json")):
+        file.write_bytes(file.read_bytes().replace(bytes(inputs), b""))
     return msgspec.json.encode(ending).replace(bytes(inputs), b"")
 
 

@@ -16,7 +16,7 @@ import msgspec
 import zmq
 from msgspec.structs import replace
 
-from emulator.cluster import host, link
+from emulator.cluster import link, tasks
 from emulator.cluster.placement import Placement, Worker
 from emulator.cluster.ports import reserve
 from emulator.cluster.scheduler import Scheduler
@@ -136,10 +136,12 @@ class ClusterEngine(NurseryEngine):
         scheduler, ticket = self._opened.enter_context(Scheduler(self._settings)), uuid4().hex
         self._opened.callback(self._stop_hosts)
         workers = {share.worker.address: share.worker.name for share in self._shares.values()}
-        scheduler.ask(workers, host.invite, ticket, invitation)
+        scheduler.ask(workers, tasks.invite, ticket, invitation)
         for number, share in enumerate(self._shares.values()):
             key = f"skipyard-host-{ticket}-{number}"
-            share.task = scheduler.client.submit(host.serve, ticket, key=key, workers=[share.worker.address], retries=0)
+            share.task = scheduler.client.submit(
+                tasks.host_share, ticket, key=key, workers=[share.worker.address], retries=0
+            )
         self._await(
             lambda share: share.is_linked,
             invitation.timeout_s,

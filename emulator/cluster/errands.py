@@ -1,12 +1,10 @@
 """Independent jobs on workers that share no file system with us: files go out, and a folder comes back.
 
-Each is a process of its own on its worker, so that it can be ended when nobody waits for it any more.
+A job ends when nobody waits for it any more.
 Dask starts a lost worker's tasks again elsewhere. Such a job fails instead: it may be what ended the worker.
 """
 
-import os
-import subprocess
-import sys
+import pkgutil
 import tempfile
 import warnings
 import zlib
@@ -20,9 +18,8 @@ from uuid import uuid4
 
 from distributed import Event, get_worker
 
-import node
-from emulator.cluster.host import is_closing
-from emulator.cluster.scheduler import LOOK_PERIOD_S, Scheduler
+from emulator.cluster.scheduler import Scheduler
+from emulator.cluster.tasks import call_in_child
 from emulator.errors import BadInput, RunFailed
 from emulator.scenario import Cluster
 
@@ -30,18 +27,6 @@ Files = dict[str, bytes]
 """Compressed, by path."""
 
 ROLL_CALL_PERIOD_S = 1.0
-
-# As for a nursery, our own packages go first.
-_BOOTSTRAP = """
-import pathlib, pkgutil, sys
-_, home, parent, work, folder = sys.argv
-sys.path.insert(0, home)
-from node.orphans import die_with
-die_with(int(parent))
-folder = pathlib.Path(folder)
-answer = pkgutil.resolve_name(work)((folder / "request").read_bytes(), folder / "inputs", folder / "out")
-(folder / "answer").write_bytes(answer)
-"""
 
 
 @dataclass(frozen=True)
@@ -117,27 +102,21 @@ def attend(key: str, work: str, request: bytes, inputs: Files) -> Outcome:
             copy = folder / "inputs" / path.lstrip("/")
             copy.parent.mkdir(parents=True, exist_ok=True)
             copy.write_bytes(zlib.decompress(content))
-        status = _run(work, folder, lambda: not is_closing(worker) and _is_wanted(worker, key))
-        out = folder / "out"
-        files = {str(f.relative_to(out)): zlib.compress(f.read_bytes()) for f in out.rglob("*") if f.is_file()}
-        if status == 0:
-            return Outcome((folder / "answer").read_bytes(), files=files)
-        said = (folder / "errors").read_text(errors="replace")[-4000:]
-        return Outcome(error=f"Its process on worker {worker.name} ended with status {status}.\n{said}", files=files)
+        answer, error, out = None, "", folder / "out"
+        try:
+            call_in_child(f"{__name__}:main", work, name, is_wanted=lambda: _is_wanted(worker, key))
+            answer = (folder / "answer").read_bytes()
+        except RunFailed as failure:
+            error = str(failure)
+        files = (file for file in out.rglob("*") if file.is_file())
+        return Outcome(answer, error, {str(file.relative_to(out)): zlib.compress(file.read_bytes()) for file in files})
 
 
-def _run(work: str, folder: Path, goes_on: Callable[[], bool]) -> int:
-    home = Path(node.__file__).parents[1]
-    command = [sys.executable, "-P", "-c", _BOOTSTRAP, str(home), str(os.getpid()), work, str(folder)]
-    with (folder / "errors").open("wb") as errors:
-        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=errors, start_new_session=True)
-    try:
-        while goes_on():
-            with suppress(subprocess.TimeoutExpired):
-                return process.wait(LOOK_PERIOD_S)
-    finally:
-        process.kill()
-    return process.wait()
+def main(work: str, name: str) -> None:
+    """The task's child."""
+    folder = Path(name)
+    answer = pkgutil.resolve_name(work)((folder / "request").read_bytes(), folder / "inputs", folder / "out")
+    (folder / "answer").write_bytes(answer)
 
 
 def _is_wanted(worker: Any, key: str) -> bool:

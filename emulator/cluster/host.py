@@ -1,105 +1,83 @@
-"""The Dask task that hosts a worker's share of one network: it starts a nursery and relays its orders and notices.
+"""The process that hosts a worker's share of one network: it starts a nursery and relays its orders and notices.
 
-The task's only argument is a ticket for an invitation that was left in the worker's memory beforehand. So the keys
-are in no task that Dask stores or logs, and a task that Dask starts again, here or elsewhere, finds nothing to do.
-However the task ends, its nursery and all nodes end first. If the worker dies, the nursery sees that by itself.
+When it is told to stop or its link breaks, it ends the nursery and so all nodes. If it is killed, as it is when its
+worker dies, the nursery sees that by itself.
 """
 
 import math
+import os
+import sys
 from contextlib import ExitStack, closing
 from pathlib import Path
 from time import monotonic
-from typing import Any
 
 import msgspec
 import zmq
-from distributed import Status, get_worker, secede
 from msgspec.structs import replace
 
 from emulator.cluster import link
-from emulator.cluster.placement import use_hard_limits
+from emulator.cluster.limits import use_hard_limits
 from emulator.cluster.ports import reserve
 from emulator.engines.nursery_handle import NurseryHandle, cpu_times_s
-from emulator.errors import BadInput, RunFailed
-from node.nursery import Failed
+from emulator.errors import RunFailed
+from node.nursery import Failed, Signal, Start
 from node.sockets import has_input
 
-LOOK_PERIOD_MS = 200
-LINGER_MS = 1000
+LOOK_PERIOD_MS = 500
 
 _decode = msgspec.msgpack.Decoder(link.ToHost).decode
-_invitations: dict[str, link.Invitation] = {}
-
-
-def invite(ticket: str, invitation: link.Invitation) -> None:
-    _invitations[ticket] = invitation
-
-
-def serve(ticket: str) -> None:
-    invitation = _invitations.pop(ticket, None)
-    if invitation is None:
-        raise RunFailed("This share of the network has been started before, and is never started twice.")
-    # The task only waits, so it gives its thread's place back to the worker.
-    secede()  # type: ignore[no-untyped-call]
-    with ExitStack() as opened:
-        context = zmq.Context()
-        opened.callback(context.destroy, linger=LINGER_MS)
-        host = Host(get_worker(), invitation, context)
-        with closing(host):
-            host.run()
-
-
-def is_closing(worker: Any) -> bool:
-    return worker.status in (Status.closing, Status.closed, Status.failed)
 
 
 class Host:
-    def __init__(self, worker: Any, invitation: link.Invitation, context: "zmq.Context[zmq.Socket[bytes]]") -> None:
-        self._worker = worker
+    def __init__(self, worker: str, invitation: link.Invitation) -> None:
         self._held = ExitStack()
         self._nursery: NurseryHandle | None = None
         self._give_up_at = monotonic() + invitation.timeout_s
-        self._link = context.socket(zmq.DEALER)
-        self._link.set(zmq.ROUTING_ID, worker.address.encode())
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._context.setsockopt(zmq.LINGER, 0)
+        self._link = self._context.socket(zmq.DEALER)
+        self._link.set(zmq.ROUTING_ID, worker.encode())
         link.keep_alive(self._link, invitation.timeout_s)
         self._broken = self._link.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         invitation.keys.connect(self._link, invitation.orchestrator)
 
     def run(self) -> None:
         self._send(link.Hello())
-        try:
-            self._relay()
-        except (BadInput, RunFailed, OSError) as error:
-            self._send(Failed(str(error)))
+        with self._held:
+            while not has_input(self._broken) and monotonic() < self._give_up_at:
+                try:
+                    self._take_turn()
+                except (RunFailed, OSError) as error:
+                    self._nursery = None
+                    self._held.close()
+                    self._send(Failed(str(error)))
 
-    def close(self) -> None:
-        self._held.close()
-        self._link.disable_monitor()
-
-    def _relay(self) -> None:
+    def _take_turn(self) -> None:
         poller = zmq.Poller()
         poller.register(self._link, zmq.POLLIN)
         poller.register(self._broken, zmq.POLLIN)
-        while not (has_input(self._broken) or is_closing(self._worker) or monotonic() > self._give_up_at):
-            while has_input(self._link):
-                order = _decode(self._link.recv())
-                if isinstance(order, link.Stop):
-                    return
-                self._give_up_at = math.inf  # From here on the heartbeats tell.
-                self._obey(order)
-            if self._nursery is not None:
-                for exited in self._nursery.exits():
-                    self._send(exited)
-                self._nursery.register(poller)
-            poller.poll(LOOK_PERIOD_MS)
+        if self._nursery is not None:
+            self._nursery.register(poller)
+        poller.poll(LOOK_PERIOD_MS)
+        while has_input(self._link):
+            order = _decode(self._link.recv())
+            if isinstance(order, link.Stop):
+                self._give_up_at = -math.inf
+                return
+            self._give_up_at = math.inf  # The orchestrator is there. From now on the heartbeats tell.
+            self._obey(order)
+        for exited in self._nursery.exits() if self._nursery is not None else ():
+            self._send(exited)
 
-    def _obey(self, order: link.ToHost) -> None:
+    def _obey(self, order: link.Probe | link.Prepare | link.Launch | Start | Signal) -> None:
         if isinstance(order, link.Probe):
             self._send(link.CpuTimes(*cpu_times_s()))
         elif isinstance(order, link.Prepare):
-            self._prepare(order)
-        elif self._nursery is None or isinstance(order, link.Stop):
-            raise RunFailed(f"{type(order).__name__} came out of turn.")
+            ports = self._held.enter_context(reserve(order.ip, order.first_port, order.ports))
+            self._nursery = self._held.enter_context(closing(NurseryHandle()))
+            self._send(link.Prepared(ports))
+        elif self._nursery is None:
+            return  # It has failed, and the orchestrator has been told.
         elif isinstance(order, link.Launch):
             spec = order.spec
             if order.method_file is not None:
@@ -111,11 +89,13 @@ class Host:
         else:
             self._nursery.order(order)
 
-    def _prepare(self, order: link.Prepare) -> None:
-        use_hard_limits()
-        ports = self._held.enter_context(reserve(order.ip, order.first_port, order.ports))
-        self._nursery = self._held.enter_context(closing(NurseryHandle()))
-        self._send(link.Prepared(ports))
-
     def _send(self, message: link.FromHost) -> None:
         self._link.send(msgspec.msgpack.encode(message))
+
+
+def main(worker: str) -> None:
+    """`worker` is Dask's address for it. The invitation comes on standard input."""
+    use_hard_limits()
+    host = Host(worker, msgspec.msgpack.decode(sys.stdin.buffer.read(), type=link.Invitation))
+    host.run()
+    os._exit(0)  # The link lasts until the very end, so that its closing means that nothing is left here.

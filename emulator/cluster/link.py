@@ -4,8 +4,6 @@ The heartbeats are ZeroMQ's own. Its I/O thread sends and answers them without P
 busy or idle stays alive, and one that is killed, stopped or cut off does not. A broken link is never taken up again.
 """
 
-from dataclasses import dataclass
-
 import zmq
 from msgspec import Struct
 
@@ -18,8 +16,7 @@ from node.wiring import Wiring
 HEARTBEATS_PER_TIMEOUT = 10
 
 
-@dataclass(frozen=True)
-class Invitation:
+class Invitation(Struct, frozen=True):
     """All that goes to a worker through Dask."""
 
     keys: Keys

@@ -17,6 +17,7 @@ from typing import Any
 import psutil
 
 from emulator import machine
+from emulator.cluster.limits import hard_limit, use_hard_limits
 from emulator.cluster.ports import check_own, family_of
 from emulator.cluster.scheduler import Scheduler, host_and_port
 from emulator.errors import BadInput, RunFailed
@@ -61,7 +62,7 @@ class Placement:
                 rooms: dict[str, Room] = scheduler.ask(names, survey)
         except RunFailed as error:
             raise BadInput(str(error)) from None
-        self._connections = connections = scenario.network.connections
+        connections = scenario.network.connections
         node_mib = machine.node_mib("process", scenario.nodes, scenario.labels.per_node, connections)
         node_mib += CONNECTION_EXTRA_MIB * min(connections, scenario.nodes)
         sharing = Counter(room.machine for room in rooms.values())
@@ -70,7 +71,7 @@ class Placement:
             for address, room in rooms.items()
         ]
         self._file_limits = {f"worker {names[address]}": room.files for address, room in rooms.items()}
-        self._file_limits["this machine"] = _hard_limit(resource.RLIMIT_NOFILE)
+        self._file_limits["this machine"] = hard_limit(resource.RLIMIT_NOFILE)
         self.own_ip = _own_ip(settings, self.workers)
 
     def make_room(self, nodes: int) -> None:
@@ -80,8 +81,7 @@ class Placement:
                 f"The {len(self.workers)} workers have memory and threads for {most:,} nodes, and the run needs "
                 f"{nodes:,}. Add workers, raise their --memory-limit, or use fewer nodes."
             )
-        # Any node may be connected to by all the others, and a DEALER takes two descriptors.
-        files = nodes + 2 * min(self._connections, nodes) + machine.SPARE_FILES
+        files = 3 * nodes + machine.SPARE_FILES  # for any one node, as on one machine
         for who, limit in self._file_limits.items():
             if limit < files:
                 raise BadInput(
@@ -112,8 +112,8 @@ def survey(dask_worker: Any) -> Room:
         machine=Path("/proc/sys/kernel/random/boot_id").read_text(),
         machine_mib=psutil.virtual_memory().available / 2**20,
         own_mib=min(machine.free_memory_mib(), limit_mib),
-        threads=min([_hard_limit(resource.RLIMIT_NPROC), *machine.room_for_threads().values()]),
-        files=_hard_limit(resource.RLIMIT_NOFILE),
+        threads=min([hard_limit(resource.RLIMIT_NPROC), *machine.room_for_threads().values()]),
+        files=hard_limit(resource.RLIMIT_NOFILE),
         cores=machine.cores(),
     )
 
@@ -133,17 +133,6 @@ def deal(capacities: Sequence[int], nodes: int) -> list[int]:
         places.append(place)
         heapq.heapreplace(turns, ((held + 1.5) / capacities[place], place, held + 1))
     return places
-
-
-def use_hard_limits() -> None:
-    for which in resource.RLIMIT_NOFILE, resource.RLIMIT_NPROC:
-        _, hard = resource.getrlimit(which)
-        resource.setrlimit(which, (hard, hard))
-
-
-def _hard_limit(which: int) -> int:
-    _, hard = resource.getrlimit(which)
-    return sys.maxsize if hard == resource.RLIM_INFINITY else hard
 
 
 def _own_ip(settings: Cluster, workers: Sequence[Worker]) -> str:

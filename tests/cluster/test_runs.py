@@ -59,14 +59,14 @@ def test_two_runs_share_the_workers(dask):
 
 
 def test_a_task_that_is_started_again_starts_nothing(dask):
-    from emulator.cluster.host import serve
+    from emulator.cluster.tasks import host_share
 
-    with network_of("ssa", PAIR, **dask.keys()) as network:
-        ticket = next(iter(dask.client.processing()[network.plan._placement.workers[0].address])).split("-")[2]
+    with network_of("ssa", PAIR, **dask.keys()):
+        ticket = next(key for keys in dask.client.processing().values() for key in keys).split("-")[2]
         before = psutil.Process().children(recursive=True)
         for name in "big", "small":
             with pytest.raises(RunFailed, match="never started twice"):
-                dask.client.submit(serve, ticket, workers=[name], pure=False, retries=1).result(30)
+                dask.client.submit(host_share, ticket, workers=[name], pure=False, retries=1).result(30)
         assert set(psutil.Process().children(recursive=True)) == set(before)
 
 
@@ -83,10 +83,10 @@ def test_nodes_end_when_the_orchestrator_is_lost(dask, fate):
     with psutil.Popen(command, cwd=ROOT, stdout=subprocess.PIPE) as orchestrator:
         try:
             nodes = [psutil.Process(pid) for pid in json.loads(orchestrator.stdout.readline())]
-            nurseries = [process.parent() for process in nodes]
+            keepers = [keeper for process in nodes for keeper in process.parents()[:2]]
             wait_for(lambda: nodes[0].status() == psutil.STATUS_STOPPED)
             getattr(orchestrator, fate)()
-            wait_for(lambda: all(map(is_gone, nodes + nurseries)))
+            wait_for(lambda: all(map(is_gone, nodes + keepers)))
         finally:
             end(orchestrator)
 
@@ -106,13 +106,27 @@ def test_a_lost_worker_fails_the_run_which_keeps_what_it_measured(dask, tmp_path
 
         with pytest.raises(RunFailed, match="Lost worker doomed"):
             conduct(Plan(scenario), RunFolder(tmp_path, scenario), strike)
-        assert len(doomed) == 3
+        assert len(doomed) == 4  # a host, a nursery and two nodes
         wait_for(lambda: all(map(is_gone, doomed)))
     info = json.loads((tmp_path / "run.json").read_text())
     assert (info["status"], info["verdict"]) == ("failed", "unknown")
     assert "Lost worker doomed" in info["error"]
     queries = map(json.loads, (tmp_path / "queries.jsonl").read_text().splitlines())
     assert [query["exact"] for query in queries if query["phase"] == "steady"] == [True] * 6
+
+
+def test_a_stopped_worker_neither_holds_a_run_up_nor_keeps_its_nodes(dask):
+    worker = dask.processes["small"]
+    try:
+        with network_of("ssa", 3, **dask.keys()) as network:
+            nodes = [psutil.Process(member.pid) for member in network.members.values()]
+            worker.suspend()
+            assert network.members[1].host == "small"
+            network.kill(1)
+            wait_for(lambda: is_gone(nodes[1]))
+        assert all(map(is_gone, nodes))
+    finally:
+        worker.resume()
 
 
 def test_a_worker_with_another_version_or_other_code_is_refused(dask, tmp_path):
