@@ -18,10 +18,6 @@ HIGHEST: Key = b"\xff"
 NUMBER_BYTES = 6
 
 
-def suffix_key(suffix: str, node: int, which_label: int) -> Key:
-    return suffix.encode() + b"\0" + node.to_bytes(4) + which_label.to_bytes(2)
-
-
 def number_key(number: int, node: int) -> Key:
     return b"\0" + number.to_bytes(NUMBER_BYTES) + node.to_bytes(4) + b"\0\0"
 
@@ -54,9 +50,8 @@ class Card(Struct, frozen=True, array_like=True, dict=True):
     @cached_property
     def keys(self) -> tuple[Key, ...]:
         """Every suffix of every label, in order. A node that has no label is placed by its number."""
-        suffixes = [
-            suffix_key(label[start:], self.node, which)
-            for which, label in enumerate(self.labels)
-            for start in range(len(label))
-        ]
+        suffixes: list[Key] = []
+        for which, label in enumerate(self.labels):
+            tail = b"\0" + self.node.to_bytes(4) + which.to_bytes(2)
+            suffixes += [label[start:].encode() + tail for start in range(len(label))]
         return tuple(sorted(suffixes)) or (number_key(self.number, self.node),)

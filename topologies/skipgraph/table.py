@@ -59,7 +59,12 @@ class Table:
         level, rings, own = self.shared(card), self._rings, self._own
         if level >= len(rings):
             return True
-        return any(not own.isdisjoint(_beside(rings[level], key)) for key in card.keys)
+        ring = rings[level]
+        for key in card.keys:
+            left, right = _beside(ring, key)
+            if left in own or right in own:
+                return True
+        return False
 
     def add(self, card: Card) -> set[int]:
         """Link to a new peer wherever it is the closest. Returns the peers that lost a link to it."""
@@ -71,7 +76,7 @@ class Table:
         for ring in rings[:height]:
             for key in card.keys:
                 place = bisect_left(ring, key)
-                left, right = ring[place - 1], ring[place % len(ring)]
+                left, right = ring[place - 1], ring[place - len(ring)]
                 if left in own:
                     passed_over.add(right)
                 if right in own:
@@ -114,7 +119,10 @@ class Table:
     def hints_for(self, card: Card, from_level: int) -> list[Card]:
         """Whom another node should hear of: the peers next to its keys, and all that share `from_level` with it."""
         level = self.shared(card)
-        nearby = {key for ring in self._rings[: level + 1] for own in card.keys for key in _beside(ring, own)}
+        nearby: set[Key] = set()
+        for ring in self._rings[: level + 1]:
+            for key in card.keys:
+                nearby.update(_beside(ring, key))
         peers = set(map(owner, nearby))
         from_level, shared = min(from_level, level + 1), self.alphabet.shared
         return [
@@ -124,13 +132,15 @@ class Table:
         ]
 
     def _links_with(self, card: Card) -> Iterator[tuple[int, Key, Key]]:
-        for level, ring in enumerate(self._rings[: self.shared(card) + 1]):
-            for key in card.keys:
-                left, right = _beside(ring, key)
-                if left in self._own:
-                    yield level, left, key
-                if right in self._own:
-                    yield level, key, right
+        """The lowest level at which each pair of keys is linked. They are then linked at every shared level above."""
+        rings, own, top = self._rings, self._own, self.shared(card)
+        for key in card.keys:
+            for side, beside in enumerate(_beside(rings[top], key)):
+                if beside in own:
+                    level = top
+                    while level and _beside(rings[level - 1], key)[side] == beside:
+                        level -= 1
+                    yield (level, key, beside) if side else (level, beside, key)
 
     def _take_out(self, card: Card) -> None:
         rings = self._rings
@@ -162,7 +172,5 @@ class Table:
 def _beside(ring: list[Key], key: Key) -> tuple[Key, Key]:
     """The keys on either side of `key`, whether or not it is in the ring."""
     place = bisect_left(ring, key)
-    right = ring[place] if place < len(ring) else ring[0]
-    if right == key:
-        right = ring[(place + 1) % len(ring)]
-    return ring[place - 1], right
+    wrapped = place - len(ring)  # Counted from the end, one past the last key is the first.
+    return ring[place - 1], ring[wrapped + 1] if ring[wrapped] == key else ring[wrapped]
