@@ -117,8 +117,8 @@ class History:
         safe = [write for write in writes if write.version is not None and not self._may_be_lost(key, write)]
         return value in self._outcomes(key, safe)
 
-    def is_used(self, key: Key, since: float = math.inf) -> bool:
-        return any(write.acknowledged < since for write in self.writes.get(key, ()))
+    def is_used(self, key: Key) -> bool:
+        return any(write.version is not None for write in self.writes.get(key, ()))
 
     def _outcomes(self, key: Key, certain: list[Write]) -> set[str | None]:
         writes = self.writes.get(key, ())
