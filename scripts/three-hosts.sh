@@ -19,7 +19,10 @@ fi
 if [[ $1 != --inside ]]; then
     as_root=()
     ((EUID == 0)) || as_root=(--user --map-root-user)
-    exec unshare "${as_root[@]}" --net --pid --mount-proc --fork --kill-child bash "$0" --inside "$@"
+    # unshare ignores SIGTERM, so this shell stays to receive it, and takes unshare with it.
+    setpriv --pdeathsig KILL unshare "${as_root[@]}" --net --pid --mount-proc --fork --kill-child \
+        bash "$0" --inside "$@"
+    exit
 fi
 shift
 if (($$ != 1)) || [[ -n $(ip -oneline address show up) ]]; then

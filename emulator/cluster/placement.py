@@ -23,8 +23,8 @@ from emulator.cluster.scheduler import Scheduler, host_and_port
 from emulator.errors import BadInput, RunFailed
 from emulator.scenario import Cluster, Scenario
 
-CONNECTION_EXTRA_MIB = 0.0
-"""What a connection takes with TCP and CURVE beyond what it takes on one machine. See docs/cluster.md."""
+TCP_EXTRA_MIB = 0.3
+"""What TCP and CURVE add to a node. Measured; see docs/cluster.md."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,8 @@ class Placement:
                 rooms: dict[str, Room] = scheduler.ask(names, survey)
         except RunFailed as error:
             raise BadInput(str(error)) from None
-        connections = scenario.network.connections
-        node_mib = machine.node_mib("process", scenario.nodes, scenario.labels.per_node, connections)
-        node_mib += CONNECTION_EXTRA_MIB * min(connections, scenario.nodes)
+        labels, connections = scenario.labels.per_node, scenario.network.connections
+        node_mib = machine.node_mib("process", scenario.nodes, labels, connections) + TCP_EXTRA_MIB
         sharing = Counter(room.machine for room in rooms.values())
         self.workers = [
             Worker(address, names[address], room.ip, room.cores, capacity(room, sharing[room.machine], node_mib))

@@ -1,6 +1,7 @@
 """The connection to Dask's scheduler. No call waits longer than `cluster.timeout_s`, and errors name the worker."""
 
 import asyncio
+import logging
 import socket
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import ExitStack, suppress
@@ -39,8 +40,14 @@ class Scheduler:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with suppress(OSError):  # The scheduler may be what was lost.
-            self.client.close(timeout=self.settings.timeout_s)
+        # The scheduler may be what was lost. Dask would then log a traceback on top of our own message.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            with suppress(OSError):
+                self.client.close(timeout=self.settings.timeout_s)
+        finally:
+            log.disabled = was_disabled
 
     def workers(self) -> dict[str, str]:
         """The name of each worker by its address, in the order of the names. An unnamed one goes by its address."""

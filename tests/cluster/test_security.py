@@ -12,7 +12,7 @@ import zmq
 from emulator.plan import Plan
 from emulator.runfolder import RunFolder
 from emulator.scenario_file import make_scenario
-from node.tcp import NOWHERE, Keys, Tcp
+from node.tcp import LARGEST_FRAME_BYTES, NOWHERE, Keys, Tcp
 from node.wiring import LARGEST_MESSAGE_BYTES, Wiring
 from orchestrator import conduct
 from tests.cluster.loopback import HERE
@@ -105,6 +105,10 @@ def test_malformed_and_oversized_frames_are_counted_and_dropped(dask, keys, deal
         for frames in bad:
             member.send_multipart(frames)
         await_rejected(network, len(bad))
+        with closing(member.get_monitor_socket(zmq.EVENT_DISCONNECTED)) as turned_away:
+            member.send(bytes(LARGEST_FRAME_BYTES + 1))
+            assert turned_away.poll(30_000)
+            member.disable_monitor()
         assert set(search(network, "love").result.deliveries) == {0, 1}
 
 
