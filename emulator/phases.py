@@ -11,14 +11,16 @@ from emulator.ledger import Query
 from emulator.monitor import Monitor
 from emulator.network import Network
 from emulator.records import MethodInfo, PhaseInfo
-from emulator.routes import route_of
+from emulator.routes import route_of, worth_drawing
 from emulator.workloads.base import Request
+from node.control import is_traced
 
 Progress = Callable[[str, str, float, float | None], None]
 """Called with the method, what it is doing, how far it has come, and how far it has to go if that is known."""
 
 MOST_UNWRITTEN_QUERIES = 5000
 PRELOADS_IN_FLIGHT = 256
+TRACED_QUERIES = 20
 LAST_CENSUS_S = 2.0
 BALANCE_ATTEMPTS = 8
 
@@ -96,7 +98,8 @@ class Phases:
     def prepare_workload(self) -> None:
         phase = self.network.ledger.phase
         for batch in self.network.workload.preparation(phase, self.network.plan.rng(f"{phase} preparation")):
-            self._run_batch(batch, lambda _: self._show("preparing", 0, None))
+            for _ in self._run_batch(batch):
+                self._show("preparing", 0, None)
 
     def settle(self) -> bool:
         """Wait until the network has put itself right. False if it has not in `upkeep.settle_timeout_s`."""
@@ -127,17 +130,13 @@ class Phases:
         """The workload of a quiet phase, with `queries.concurrency` in flight. Returns how long it took."""
         network, totals = self.network, self.network.ledger.totals
         before, expected = replace(totals), network.workload.quiet_count
-        trace_first = network.ledger.phase == "steady"
-        traced: list[Query] = []
-        began_s = network.now
-
-        def on_issue(query: Query) -> None:
-            self._show("querying", totals.queries - before.queries, expected)
-            if trace_first and not traced:
-                traced.append(query)
-
+        began_s, traced = network.now, list[Query]()
         for batch in network.workload.quiet_batches(network.plan.rng(f"{network.ledger.phase} queries")):
-            self._run_batch(batch, on_issue, trace_first=trace_first and not traced)
+            to_trace = TRACED_QUERIES - len(traced) if network.ledger.phase == "steady" else 0
+            for query in self._run_batch(batch, to_trace):
+                self._show("querying", totals.queries - before.queries, expected)
+                if is_traced(query.number):
+                    traced.append(query)
         duration_s = network.now - began_s
         for attempt in range(BALANCE_ATTEMPTS):
             self._monitor.note_lag(network.take_census())
@@ -147,8 +146,8 @@ class Phases:
             network.sleep(0.02 * 2**attempt)
         if self._is_lossless:
             self._run.problems += verdict.imbalance(f"{network.method.name}, {network.ledger.phase}", before, totals)
-        for query in traced:
-            network.recorder.write("routes", route_of(query, network))
+        if traced:
+            network.recorder.write("routes", route_of(max(traced, key=worth_drawing), network))
         return duration_s
 
     def run_schedule(self) -> None:
@@ -183,15 +182,13 @@ class Phases:
                     "(upkeep.settle_timeout_s)."
                 )
 
-    def _run_batch(
-        self, batch: Iterable[Request], on_issue: Callable[[Query], None], trace_first: bool = False
-    ) -> None:
+    def _run_batch(self, batch: Iterable[Request], to_trace: int = 0) -> Iterator[Query]:
+        """Yields each query as it is issued, and ends when all have."""
         network, monitor, concurrency = self.network, self._monitor, self._scenario.queries.concurrency
         most_unwritten = max(MOST_UNWRITTEN_QUERIES, self._scenario.nodes)
         census = None
-        for request in batch if network.members.running() else ():
-            on_issue(network.issue(request, checked=True, traced=trace_first))
-            trace_first = False
+        for place, request in enumerate(batch if network.members.running() else ()):
+            yield network.issue(request, checked=True, traced=place < to_trace)
             while len(network.open_queries) >= concurrency:
                 network.listen(network.now + 1)
             is_due = network.now >= monitor.due_s + monitor.period_s or len(network.ledger.ended) >= most_unwritten

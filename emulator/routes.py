@@ -10,6 +10,12 @@ from topologies.skipgraph.node import SkipGraphNode
 from topologies.skipgraph.vectors import alphabet_of
 
 MOST_NODES_DRAWN = 32
+RESULTS_BEST_DRAWN = 8
+
+
+def worth_drawing(query: Query) -> int:
+    """Several results make a tree, and too many a thicket. The methods of a run mostly agree on the best."""
+    return -abs((query.judgement.found if query.judgement else 0) - RESULTS_BEST_DRAWN)
 
 
 def route_of(query: Query, network: Network) -> RouteRow:

@@ -21,6 +21,7 @@ BUNDLED = Path(__file__).with_name("scenarios")
 PATH_KEYS = (("labels", "file"), ("churn", "trace"), ("network", "matrix"))
 DEFAULT_SHAPES = {"weibull": 0.5, "pareto": 3.0}
 DEFAULT_FAULT_SHARE, DEFAULT_FAULT_S = 0.3, 10.0
+_LONG_ESCAPES = {"b": r"\u0008", "t": r"\u0009", "n": r"\u000a", "f": r"\u000c", "r": r"\u000d"}
 
 Keys = dict[str, Any]
 
@@ -106,7 +107,9 @@ def with_absolute_paths(keys: Keys, folder: Path) -> Keys:
 
 
 def to_toml(scenario: Scenario) -> str:
-    return tomli_w.dumps(_without_none(msgspec.to_builtins(scenario)))
+    text = tomli_w.dumps(_without_none(msgspec.to_builtins(scenario)))
+    # `read_toml` takes a short escape for a Windows path or a pattern in the wrong quotes, so write the long ones.
+    return re.sub(r"\\(.)", lambda escape: _LONG_ESCAPES.get(escape[1], escape[0]), text)
 
 
 def _without_none(value: Any) -> Any:

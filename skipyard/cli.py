@@ -3,7 +3,6 @@
 import signal
 import sys
 from importlib import import_module, metadata
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -15,8 +14,7 @@ COMMANDS = "run", "report", "campaign", "reproduce", "labels", "shell", "bench",
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for name in COMMANDS:
-    if find_spec(f"skipyard.commands.{name}"):
-        app.command(name)(import_module(f"skipyard.commands.{name}").command)
+    app.command(name)(import_module(f"skipyard.commands.{name}").command)
 
 
 def _print_version(wanted: bool) -> None:

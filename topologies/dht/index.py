@@ -33,6 +33,7 @@ class Listing(Message, frozen=True):
 class Visit(Message, frozen=True):
     search: int
     query: TextQuery
+    hops: int
 
 
 class Visited(Message, frozen=True):
@@ -72,7 +73,7 @@ class IndexSearch(Search):
             self._look_up(key, UPKEEP)
         for holder in sorted(self._visiting):
             self.issuer.watch.suspect(holder)
-            self.issuer.host.send(holder, Visit(self.number, self.query))
+            self.issuer.host.send(holder, Visit(self.number, self.query, self._named[holder] + 1))
         # A lookup that is stuck must not cost the results that are known already.
         self._visit_named()
 
@@ -116,7 +117,7 @@ class IndexSearch(Search):
         for holder in sorted(self._named.keys() - self._visited):
             self._visited.add(holder)
             self._visiting.add(holder)
-            self.issuer.host.send(holder, Visit(self.number, self.query), self.number)
+            self.issuer.host.send(holder, Visit(self.number, self.query, self._named[holder] + 1), self.number)
 
     def _end_if_done(self) -> None:
         if not self._fetching and not self._visiting:

@@ -1,0 +1,132 @@
+import pytest
+
+from emulator.engines.sim import WIRE_DELAY_S
+from skipyard.fuzzing import faults_found, how_to_replay
+from tests.support import network_of, run, search, settle
+
+METHODS = ["ssa", "pier3", "dst"]
+QUICK = {"refresh_period_s": 6}
+
+
+def protocols(network):
+    return {node: runtime.protocol for node, runtime in network.engine.nodes.items()}
+
+
+def a_word_of(network, node):
+    return network.members[node].profile.labels[0]
+
+
+@pytest.mark.parametrize(
+    ("seed", "method"), list(enumerate(["ssa", "ssa-mrf", "ssa-wide", "pier3", "pier2", "dst"] * 7))
+)
+def test_random_faults_settle_exactly(seed, method):
+    assert not faults_found((method, seed)), how_to_replay(method, seed)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_paused_node_is_given_up_and_comes_back(method):
+    with network_of(method, 20, upkeep=QUICK) as network:
+        network.pause(4)
+        assert settle(network)
+        assert not any(4 in protocol.neighbours for protocol in protocols(network).values())
+        network.resume(4)
+        assert settle(network)
+        assert 4 in search(network, a_word_of(network, 4)).result.deliveries
+        # Its backlog of answers is one slow round trip, not a slow network.
+        assert max(protocol.watch.retry_s for protocol in protocols(network).values()) < 3
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_sides_of_a_partition_part_and_merge(method):
+    side = frozenset(range(0, 24, 2))
+    with network_of(method, 24, upkeep=QUICK) as network:
+        network.partition(side)
+        assert network.wait(
+            lambda: all((peer in side) == (n in side) for n, p in protocols(network).items() for peer in p.neighbours),
+            30,
+        )
+        network.heal(side)
+        assert settle(network)
+        assert not network.recorder.rows("events", event="new_contact")
+
+
+def test_a_polite_leave_is_repaired_without_any_timeout():
+    with network_of("ssa", 30) as network:
+        network.leave(7)
+        network.sleep(0.1)
+        assert network.take_census(links=True).is_right
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_queries_get_past_a_node_that_nobody_yet_knows_to_be_dead(method):
+    with network_of(method, 40) as network:
+        network.sleep(1)
+        word = a_word_of(network, 9)
+        routes = ((source, to) for source in range(9) for _, to, _ in search(network, word, source).edges)
+        source, relay = next((source, to) for source, to in routes if to not in (source, 9))
+        network.kill(relay)
+        query = search(network, word, source)
+        assert query.result.retries
+        assert 9 in query.result.deliveries
+
+
+@pytest.mark.parametrize(("method", "outcome"), [("ssa", "timeout"), ("dst", "partial")])
+def test_a_query_that_misses_a_part_does_not_say_complete(method, outcome):
+    keys = {"queries": {"count": 0, "timeout_s": 2 if method == "ssa" else 10}}
+    with network_of(method, [["zebra"], ["apple"], ["apply"], ["mango"], ["kiwi"]], **keys) as network:
+        network.sleep(1)
+        network.pause(2)
+        result = search(network, "appl").result
+        assert result.outcome == outcome
+        assert 2 not in result.deliveries
+
+
+@pytest.mark.parametrize(("replicas", "survives"), [(1, False), (3, True)])
+def test_replicas_outlive_an_owner_until_its_entries_are_published_again(replicas, survives):
+    with network_of("pier3", 30, replicas=replicas, upkeep={"refresh_period_s": 10_000}) as network:
+        network.sleep(1)
+        victim, owned = max(((node, p.owned) for node, p in protocols(network).items()), key=lambda pair: len(pair[1]))
+        gram = next(key for key, entry in owned.items() if victim not in entry.holders)
+        network.kill(victim)
+        network.sleep(15)
+        assert search(network, gram, source=(victim + 1) % 30).judgement.exact == survives
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_labels_come_and_go_on_a_live_node(method):
+    with network_of(method, [["alpha"], ["alps"], ["beta"]], upkeep=QUICK) as network:
+        network.add_label(2, "alpine")
+        network.remove_label(0, "alpha")
+        assert settle(network)
+        assert set(search(network, "alp").result.deliveries) == {1, 2}
+
+
+def test_a_node_that_knows_nobody_alive_asks_for_a_contact():
+    with network_of("pier3", 12, upkeep=QUICK) as network:
+        network.start(network.profile(12))
+        network.join(12)
+        network.sleep(WIRE_DELAY_S / 2)  # It has called its contact, which has not heard yet.
+        (contact,) = protocols(network)[12].linker.doubted
+        network.kill(contact)
+        assert settle(network)
+        assert [row["node"] for row in network.recorder.rows("events", event="new_contact")] == [12]
+
+
+def test_probing_costs_the_same_however_many_neighbours_a_node_has():
+    with network_of("ssa", 60, bootstrap="preload") as network:
+        assert min(len(protocol.neighbours) for protocol in protocols(network).values()) > 5
+        before = network.ledger.totals.upkeep_sent
+        network.sleep(20)
+        network.take_census()
+        assert (network.ledger.totals.upkeep_sent - before) / 60 / 20 == pytest.approx(2, abs=0.3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_recall_stays_high_under_churn(method):
+    rows = run(
+        nodes=60, methods=[method], queries={"count": 5}, churn={"duration_s": 30, "queries_per_s": 20}, upkeep=QUICK
+    )
+    queries = [row for row in rows.rows("queries", phase="churn") if row["outcome"] != "source_lost"]
+    assert len(rows.rows("events", event="killed")) >= 3
+    assert sum(row["found"] for row in queries) >= 0.97 * sum(row["expected"] for row in queries) > 300
+    assert rows.info.verdict == "valid"
