@@ -169,6 +169,7 @@ class Stabiliser:
 
     def _meet(self, peer: Peer) -> None:
         self._silent_until.pop(peer[1], None)
+        self._watch.clear(peer[1])  # Or an old rumour of its death would let two lost pings evict it again.
         if peer[1] not in self.table.peers:
             met = [*self.table.peers.values(), peer]
             self._adopt(self._best(met))
