@@ -12,7 +12,7 @@ from emulator.members import Member, Members
 from emulator.records import NodeRow, QueryRow
 from emulator.runfolder import Recorder
 from emulator.workloads.base import Judgement, Request
-from node.control import Status, is_traced
+from node.control import TRACED, Status
 from topologies.protocol import Load, Result
 
 
@@ -67,8 +67,7 @@ class Ledger:
 
     def open(self, request: Request, issued_s: float, is_checked: bool, traced: bool) -> Query:
         self.totals.queries += 1
-        number = 2 * self.totals.queries + traced
-        assert is_traced(number) == traced
+        number = 2 * self.totals.queries + TRACED * traced
         query = self._unwritten[number] = Query(number, request, self.phase, issued_s, is_checked)
         return query
 

@@ -13,7 +13,7 @@ from emulator.network import Network
 from emulator.records import MethodInfo, PhaseInfo
 from emulator.routes import route_of, worth_drawing
 from emulator.workloads.base import Request
-from node.control import is_traced
+from node.control import TRACED
 
 Progress = Callable[[str, str, float, float | None], None]
 """Called with the method, what it is doing, how far it has come, and how far it has to go if that is known."""
@@ -108,7 +108,7 @@ class Phases:
             network.now + self._scenario.upkeep.settle_timeout_s,
             network.ledger.phase == "settled",
         )
-        wait_s = monitor.period_s / 4
+        wait_s, was_right = monitor.period_s / 4, False
         while True:
             census = network.take_census(links=True)
             if is_repair:
@@ -117,8 +117,14 @@ class Phases:
             else:
                 monitor.note_lag(census)
             is_right = census.is_right and not network.joining
+            if is_right and is_repair and not was_right:
+                # Nodes may still be waiting on the dead, and would have queries asked again. Let that run out.
+                was_right = True
+                network.sleep(self._scenario.upkeep.failure_timeout_s)
+                continue
             if is_right or network.now >= deadline_s:
                 return is_right
+            was_right = False
             self._show(f"settling: {census.wrong_links:,} links, {census.wrong_entries:,} entries wrong", 0, None)
             # Stored entries take whole refresh periods to expire, which needs less watching than links do.
             wait_s = (
@@ -135,7 +141,7 @@ class Phases:
             to_trace = TRACED_QUERIES - len(traced) if network.ledger.phase == "steady" else 0
             for query in self._run_batch(batch, to_trace):
                 self._show("querying", totals.queries - before.queries, expected)
-                if is_traced(query.number):
+                if query.number & TRACED:
                     traced.append(query)
         duration_s = network.now - began_s
         for attempt in range(BALANCE_ATTEMPTS):

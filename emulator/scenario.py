@@ -107,7 +107,7 @@ class Network(Section, frozen=True):
     jitter_ms: NotNegative = 0.0
     loss: Annotated[float, Meta(ge=0, lt=1)] = 0.0
     duplicates: Share = 0.0
-    connections: Count = 48
+    connections: Count = 96
 
     def __post_init__(self) -> None:
         if self.matrix is not None and self.latency_ms:

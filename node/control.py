@@ -29,7 +29,7 @@ class SetLabels(Command, frozen=True):
 
 class Ask(Command, frozen=True):
     number: int
-    """Above 0. A query whose number is odd is traced: nodes note where they sent it."""
+    """Above 0, which is upkeep."""
     query: Any
 
 
@@ -50,8 +50,8 @@ class Inspect(Command, frozen=True):
 AnyCommand = Join | Preload | Leave | SetLabels | Ask | Cut | Inspect
 
 
-def is_traced(query: int) -> bool:
-    return query % 2 == 1
+TRACED = 1
+"""The bit of a query's number that makes nodes note where they sent it."""
 
 
 class Report(Struct, frozen=True, array_like=True, tag=True):

@@ -59,7 +59,7 @@ class Runtime(Host):
         if query:
             counters.sent += 1
             counters.by_query[query] = counters.by_query.get(query, 0) + 1
-            if control.is_traced(query):
+            if query & control.TRACED:
                 counters.traced.append((query, to, getattr(message, "hops", None)))
         else:
             counters.upkeep_sent += 1

@@ -15,7 +15,7 @@ from contextlib import suppress
 from time import monotonic
 
 import zmq
-from zmq.backend import Socket
+from zmq.backend import Socket, zmq_poll
 
 from node.wiring import LARGEST_MESSAGE_BYTES, Wiring
 
@@ -25,19 +25,19 @@ RECONNECT_MS, SLOWEST_RECONNECT_MS = 200, 30_000
 GOODBYE_BYTES = 4
 """A goodbye is its sender's number. Every message is longer."""
 GOODBYE_WAIT_S = 30.0
-MOST_FRAMES_PER_TURN = 256
+MOST_ROUNDS_PER_TURN = 256
 """Then the timers get their turn."""
 
 # These are the bare sockets and plain numbers: pyzmq's wrappers and enums cost more than the calls do.
 _DONTWAIT, _MORE_TO_COME = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
-_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
+_POLLIN = int(zmq.POLLIN)
 
 OnFrame = Callable[[bytes, bytes | None], None]
 """Takes a frame and, if it came through the ROUTER, the name to note in `callers` once the sender is known."""
 
 
 def has_input(socket: Socket) -> bool:
-    return bool(Socket.get(socket, _EVENTS) & _POLLIN)  # type: ignore[operator]
+    return bool(zmq_poll([(socket, _POLLIN)], 0))
 
 
 class Sockets:
@@ -49,7 +49,7 @@ class Sockets:
         self._context.set(zmq.MAX_SOCKETS, 2 * wiring.most_nodes + 256)
         self._epoll = select.epoll()
         self._by_descriptor: dict[int, Socket] = {}
-        self._to_read: dict[Socket, None] = {}
+        self._to_read: dict[Socket, int] = {}
         """A descriptor signals only changes, and a send may use the signal up. So these need a look first."""
         self._dealers: dict[int, Socket] = {}
         """The least recently used comes first."""
@@ -70,7 +70,7 @@ class Sockets:
         try:
             if to in self._dealers or not self._answer(to, frame):
                 dealer = self.dealer(to)
-                self._to_read[dealer] = None
+                self._to_read[dealer] = _POLLIN
                 dealer.send(frame, _DONTWAIT)
         except zmq.ZMQError as error:
             if error.errno not in (errno.EAGAIN, errno.EMFILE):
@@ -79,7 +79,7 @@ class Sockets:
         return True
 
     def report(self, frame: bytes) -> None:
-        self._to_read[self.control] = None
+        self._to_read[self.control] = _POLLIN
         self.control.send(frame)
 
     def dealer(self, to: int) -> Socket:
@@ -88,20 +88,22 @@ class Sockets:
 
     def read(self, wait_s: float, on_frame: OnFrame, on_command: Callable[[bytes], None]) -> None:
         """Wait for input, and hand it over."""
-        ready = self._to_read
-        for descriptor, _ in self._epoll.poll(0 if ready else wait_s, 16):
-            ready[self._by_descriptor[descriptor]] = None
-        for _ in range(MOST_FRAMES_PER_TURN):
-            if not ready:
+        unsure = self._to_read
+        for descriptor, _ in self._epoll.poll(0 if unsure else wait_s, 16):
+            unsure[self._by_descriptor[descriptor]] = _POLLIN
+        for _ in range(MOST_ROUNDS_PER_TURN):
+            readable = zmq_poll([*unsure.items()], 0)
+            unsure.clear()
+            if not readable:
                 return
-            socket = next(iter(ready))
-            del ready[socket]
-            if socket.get(_EVENTS) & _POLLIN:  # type: ignore[operator]
-                ready[socket] = None
+            unsure.update(readable)
+            for socket, _ in readable:
                 if socket is self.router:
                     self._read_router(on_frame)
                 elif socket is self.control:
                     on_command(socket.recv())
+                elif socket.closed:
+                    pass  # by a handler, earlier in this round
                 elif len(frame := socket.recv()) != GOODBYE_BYTES:
                     on_frame(frame, None)
                 elif socket in self._closing:
@@ -133,7 +135,7 @@ class Sockets:
         """Send over a connection that the peer has opened, if there is one."""
         if (name := self.callers.get(to)) is None:
             return False
-        self._to_read[self.router] = None
+        self._to_read[self.router] = _POLLIN
         try:
             self.router.send(name, _MORE_TO_COME)
         except zmq.ZMQError as error:
@@ -158,7 +160,7 @@ class Sockets:
         while self._closing and (oldest := next(iter(self._closing.items())))[1] < now:
             self._close(oldest[0])  # Its peer is dead or stopped.
         self._closing[dealer] = now + GOODBYE_WAIT_S
-        self._to_read[dealer] = None
+        self._to_read[dealer] = _POLLIN
         with suppress(zmq.Again):
             dealer.send(self._goodbye, _DONTWAIT)
 
@@ -169,7 +171,7 @@ class Sockets:
         descriptor: int = socket.get(zmq.FD)  # type: ignore[assignment]
         self._by_descriptor[descriptor] = socket
         self._epoll.register(descriptor, select.EPOLLIN)
-        self._to_read[socket] = None
+        self._to_read[socket] = _POLLIN
         return socket
 
     def _close(self, dealer: Socket) -> None:

@@ -4,6 +4,8 @@ Repair from neighbour to neighbour cannot see a second network beside this one. 
 given up merges the sides of a healed partition, and calling old acquaintances joins up what mass failure split.
 """
 
+from collections.abc import Iterable
+
 from topologies.protocol import Host
 
 MOST_KEPT = 32
@@ -15,7 +17,8 @@ CALLS_PER_LOSS = 2
 
 
 class Strangers:
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: Host, me: int) -> None:
+        self._me = me
         self._host = host
         self._acquaintances: list[int] = []
         self._lost: list[int] = []
@@ -24,6 +27,9 @@ class Strangers:
 
     def __len__(self) -> int:
         return len(self._acquaintances) + len(self._lost)
+
+    def everyone(self) -> list[int]:
+        return self._acquaintances + self._lost
 
     def note(self, peer: int) -> None:
         self._keep(self._acquaintances, peer)
@@ -34,7 +40,7 @@ class Strangers:
         self._callers = (caller, *others[: MOST_INTRODUCED - 1])
         return others
 
-    def hear_of(self, peers: tuple[int, ...]) -> None:
+    def hear_of(self, peers: Iterable[int]) -> None:
         for peer in peers:
             self.note(peer)
 
@@ -63,7 +69,7 @@ class Strangers:
         return None
 
     def _keep(self, peers: list[int], peer: int) -> None:
-        if peer in peers:
+        if peer in peers or peer == self._me:
             return
         if len(peers) < MOST_KEPT:
             peers.append(peer)

@@ -19,7 +19,12 @@ from tests.support import network_of, search
 NODES = 5
 PAUSED_FOR_LONG = 'faults=[{at_s=0, kind="pause", nodes=[1], for_s=600}]'
 # The figures take seconds and are tested elsewhere.
-COMMAND = "import skipyard.running as r, skipyard.cli as c; w = r._write_report; r._write_report = lambda o, _: w(o, False); c.main()"
+COMMAND = """
+from skipyard import cli, running
+write_report = running._write_report
+running._write_report = lambda out, figures: write_report(out, False)
+cli.main()
+"""
 
 
 def until(condition, timeout_s=90):

@@ -37,7 +37,7 @@ class ChordNode(Protocol):
 
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
-        self._strangers = Strangers(host)
+        self._strangers = Strangers(host, profile.node)
         self.watch = self.watch_type(
             self,
             is_neighbour=lambda peer: peer in self.ring.table.peers,

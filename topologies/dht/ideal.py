@@ -8,13 +8,13 @@ from msgspec import Struct
 
 from topologies.dht.entry import Entry
 from topologies.dht.routing import hashed, remoteness
-from topologies.skipgraph.ideal import IdealSkipGraph
+from topologies.skipgraph.ideal import GraphPreload, IdealSkipGraph
 from topologies.skipgraph.keys import Card
 from topologies.skipgraph.vectors import Alphabet
 
 
 class DhtPreload(Struct, frozen=True):
-    neighbours: list[Card]
+    graph: GraphPreload
     entries: dict[str, Entry]
 
 
@@ -32,7 +32,7 @@ class IdealDht(IdealSkipGraph):
             self._owned[min(beside, key=lambda c: remoteness(c.vector, target, alphabet)).node][key] = entry
 
     def preload(self, node: int) -> Any:
-        return DhtPreload(self.neighbours(node), self._owned[node])
+        return DhtPreload(super().preload(node), self._owned[node])
 
     def entries(self, node: int) -> Sequence[str]:
         return [entry.describe(key) for key, entry in self._owned[node].items()]

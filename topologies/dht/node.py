@@ -104,7 +104,7 @@ class DhtNode(SkipGraphNode):
     def preload(self, state: Any) -> None:
         self.owned = {key: entry.shifted(self.host.now) for key, entry in state.entries.items()}
         self.published = True
-        super().preload(state.neighbours)
+        super().preload(state.graph)
         self._replicas.send(self.owned)
         self._start(already_stored=True)
 

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable
 from topologies.protocol import Message, Protocol, Timer
 from topologies.skipgraph.keys import Card
 from topologies.skipgraph.table import Table
+from topologies.strangers import Strangers
 from topologies.watch import Watch
 
 MOST_OPEN_MEETINGS = 8
@@ -34,6 +35,8 @@ class Welcome(Message, frozen=True):
     view: int
     sent_at: float
     rumours: tuple[int, ...]
+    strangers: list[int]
+    """For a node that knows nobody else. They may be its only way to the other side of a partition."""
 
 
 class Nudge(Message, frozen=True):
@@ -41,16 +44,16 @@ class Nudge(Message, frozen=True):
 
 
 class Linker:
-    """Keeps `table` right. It calls back after each meeting, for each new hint, and when all doubts have ended."""
+    """Keeps `table` right. It calls back after each meeting, and when all doubts have ended."""
 
     def __init__(
         self,
         owner: Protocol,
         table: Table,
         watch: Watch,
+        strangers: Strangers,
         *,
         on_met: Callable[[Card], None],
-        on_hint: Callable[[int], None],
         on_calm: Callable[[], None],
     ) -> None:
         self.table = table
@@ -61,7 +64,7 @@ class Linker:
         self._host = owner.host
         self._watch = watch
         self._on_met = on_met
-        self._on_hint = on_hint
+        self._strangers = strangers
         self._on_calm = on_calm
         self._awaited: dict[int, Timer] = {}
         self._plan: Table | None = None
@@ -122,13 +125,15 @@ class Linker:
 
     def _on_meet(self, sender: int, meet: Meet) -> None:
         hints = self.table.hints_for(meet.card, meet.top_level)
+        self._watch.clear(sender)
         is_new = sender not in self.table.cards
         self._adopt(meet.card, nudge=meet.joined)
         if is_new and self.doubted and sender in self.table.cards:
             # It is closer than a link that was itself a guess, which proves nothing.
             self.doubted.setdefault(sender, None)
         view, rumours = self.table.view(sender), self._watch.rumours()
-        self._host.send(sender, Welcome(self.table.me, hints, view, meet.sent_at, rumours))
+        strangers = self._strangers.everyone() if meet.top_level < 0 else []
+        self._host.send(sender, Welcome(self.table.me, hints, view, meet.sent_at, rumours, strangers))
         self._watch.hear(meet.rumours)
         self._on_met(meet.card)
         if self.doubted:
@@ -145,6 +150,7 @@ class Linker:
         self._adopt(welcome.card, nudge=True)
         self.doubted[sender] = welcome.view
         self._watch.hear(welcome.rumours)
+        self._strangers.hear_of(welcome.strangers)
         self._weigh(welcome.hints)
         self._on_met(welcome.card)
         self._advance()
@@ -173,7 +179,7 @@ class Linker:
             if card.node in self._weighed or card.node in self.table.cards or card.node == self.table.me.node:
                 continue
             self._weighed.add(card.node)
-            self._on_hint(card.node)
+            self._strangers.note(card.node)
             plan = self._plan = self._plan or self.table.copy()
             if card.node not in plan.cards:
                 plan.add(card)

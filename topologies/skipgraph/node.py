@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from msgspec.structs import replace
 
 from topologies.protocol import Host, Ideal, Links, Load, Message, Profile, Protocol, Settings
-from topologies.skipgraph.ideal import IdealSkipGraph
+from topologies.skipgraph.ideal import GraphPreload, IdealSkipGraph
 from topologies.skipgraph.keys import Card
 from topologies.skipgraph.linker import Linker
 from topologies.skipgraph.table import Table
@@ -17,17 +17,18 @@ from topologies.watch import Watch
 
 class Goodbye(Message, frozen=True):
     hints: list[Card]
+    strangers: list[int]
 
 
 class SkipGraphNode(Protocol):
-    preload_type: ClassVar[Any] = list[Card]
+    preload_type: ClassVar[Any] = GraphPreload
     keyed_by_suffixes: ClassVar[bool] = False
     """Whether each suffix of each label is a virtual node. Otherwise the node's number is its one key."""
 
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
         self.alphabet = alphabet_of(settings.alphabet)
-        self._strangers = Strangers(host)
+        self._strangers = Strangers(host, profile.node)
         self.watch = Watch(
             self,
             is_neighbour=lambda peer: peer in self.table.cards,
@@ -37,9 +38,7 @@ class SkipGraphNode(Protocol):
             strangers=self._strangers,
         )
         table = Table(self.card_of(profile), self.alphabet)
-        self.linker = Linker(
-            self, table, self.watch, on_met=self.on_met, on_hint=self._strangers.note, on_calm=self._on_calm
-        )
+        self.linker = Linker(self, table, self.watch, self._strangers, on_met=self.on_met, on_calm=self._on_calm)
         self._to_probe: list[int] = []
         self._probing = False
         self._needs_company = False
@@ -89,14 +88,15 @@ class SkipGraphNode(Protocol):
         self.linker.doubt([] if contact is None else [contact])
 
     def preload(self, state: Any) -> None:
-        self.linker.table = Table(self.table.me, self.alphabet, state)
+        self.linker.table = Table(self.table.me, self.alphabet, state.neighbours)
+        self._strangers.hear_of(state.acquaintances)
         self.linker.linked = True
         self._start_probing()
         self.host.report_joined()
 
     def leave(self) -> None:
         for peer, card in self.table.cards.items():
-            self.host.send(peer, Goodbye(self.table.hints_for(card, self.alphabet.length)))
+            self.host.send(peer, Goodbye(self.table.hints_for(card, self.alphabet.length), self._strangers.everyone()))
 
     def set_labels(self, labels: tuple[str, ...]) -> None:
         super().set_labels(labels)
@@ -156,6 +156,7 @@ class SkipGraphNode(Protocol):
     def _on_goodbye(self, sender: int, goodbye: Goodbye) -> None:
         self.watch.clear(sender)
         self.watch.announce(sender)
+        self._strangers.hear_of(goodbye.strangers)
         self._part_from(sender, goodbye.hints)
 
     def _part_from(self, peer: int, hints: list[Card]) -> None:

@@ -6,7 +6,7 @@ A part that cannot be passed on or vouched for is dropped, and so stays a gap. N
 """
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 from msgspec.structs import replace
@@ -15,7 +15,7 @@ from topologies.protocol import UPKEEP, Host, Message, Profile, Settings
 from topologies.search import Search
 from topologies.skipgraph.keys import HIGHEST, LOWEST, Key, Span, just_after, owner
 from topologies.skipgraph.node import SkipGraphNode
-from topologies.skipgraph.spans import Gaps, within
+from topologies.skipgraph.spans import Gaps
 from topologies.skipgraph.table import Row
 from topologies.text import TextQuery
 from topologies.watch import Routed
@@ -70,8 +70,8 @@ class Division:
 class RangeNode(SkipGraphNode):
     """Divides by split-forward broadcasting (SFB). A subclass may divide otherwise."""
 
-    hop_limit = 200
-    """Ends a loop between nodes whose cards of each other are out of date."""
+    hop_limit = 2000
+    """Ends a loop between nodes whose cards of each other are out of date. The largest alphabet needs hundreds."""
 
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
@@ -179,15 +179,15 @@ class RangeNode(SkipGraphNode):
 
     def approach(self, division: Division, low: Key, high: Key) -> None:
         """Pass the span whole to the known key that is closest to it."""
-        known = self.known_keys()
-        if inside := self.usable(within(known, low, high)):
-            division.pass_on(inside[len(inside) // 2], low, high)
-        elif not self.vouch_if_empty(division, low, high):
-            below = self._first_usable(known, range(bisect_left(known, low) - 1, -1, -1))
-            above = self._first_usable(known, range(bisect_left(known, high), len(known)))
-            closest = self.next_step(below, above, low, high)
-            if closest is not None and owner(closest) != self.node:
-                division.pass_on(closest, low, high)
+        known, own = self.usable(self.known_keys()), self.table.own
+        start = bisect_left(known, low)
+        below, above = known[start - 1] if start else None, known[start] if start < len(known) else None
+        if above is not None and above < high:
+            division.pass_on(known[(start + bisect_left(known, high)) // 2], low, high)
+        elif not ((below in own or above in own) and self.vouch_if_empty(division, low, high)):
+            step = self.next_step(below, above, low, high)
+            if step is not None and step not in own:
+                division.pass_on(step, low, high)
 
     def next_step(self, below: Key | None, above: Key | None, low: Key, high: Key) -> Key | None:
         """A Skip Graph search never passes its target, so stay on the side of the closest own key."""
@@ -195,7 +195,7 @@ class RangeNode(SkipGraphNode):
         place = bisect_left(keys, low)
         from_below = place == len(keys) or (place > 0 and closer(keys[place - 1], keys[place], low, high) < low)
         step = below if from_below else above
-        if step is not None and owner(step) == self.node and below is not None and above is not None:
+        if step in self.table.own and below is not None and above is not None:
             return closer(below, above, low, high)  # That side is blocked.
         return step
 
@@ -210,15 +210,8 @@ class RangeNode(SkipGraphNode):
             known = self.table.derived["known"] = sorted(found)
         return known
 
-    def _first_usable(self, keys: Sequence[Key], places: Iterable[int]) -> Key | None:
-        suspects = self.watch.suspects
-        return next((keys[place] for place in places if owner(keys[place]) not in suspects), None)
-
 
 def closer(below: Key, above: Key, low: Key, high: Key) -> Key:
     """Read keys as numbers to compare the two sides. Every node measures alike, so each hop comes closer."""
-    return below if _position(low) - _position(below) <= _position(above) - _position(high) else above
-
-
-def _position(key: Key) -> int:
-    return int.from_bytes(key[:16].ljust(16, b"\0"))
+    positions = [int.from_bytes(key[:16].ljust(16, b"\0")) for key in (below, low, high, above)]
+    return below if positions[1] - positions[0] <= positions[3] - positions[2] else above

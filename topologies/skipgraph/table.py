@@ -25,7 +25,7 @@ class Table:
         self.cards = {card.node: card for card in neighbours}
         self.derived: dict[object, Any] = {}
         """Room for whatever is worked out from the links. Emptied whenever they change."""
-        self._own = frozenset(me.keys)
+        self.own = frozenset(me.keys)
         self._kept_rings: list[list[Key]] | None = None
 
     def copy(self) -> "Table":
@@ -56,7 +56,7 @@ class Table:
 
     def gives_link(self, card: Card) -> bool:
         # Keys that are neighbours in a ring stay so in any higher one that holds both, so one level decides.
-        level, rings, own = self.shared(card), self._rings, self._own
+        level, rings, own = self.shared(card), self._rings, self.own
         if level >= len(rings):
             return True
         ring = rings[level]
@@ -70,7 +70,7 @@ class Table:
         """Link to a new peer wherever it is the closest. Returns the peers that lost a link to it."""
         if not self.gives_link(card):
             return set()
-        rings, own, height = self._rings, self._own, self.shared(card) + 1
+        rings, own, height = self._rings, self.own, self.shared(card) + 1
         rings += [list(self.me.keys) for _ in range(height - len(rings))]
         passed_over: set[Key] = set()
         for ring in rings[:height]:
@@ -133,7 +133,7 @@ class Table:
 
     def _links_with(self, card: Card) -> Iterator[tuple[int, Key, Key]]:
         """The lowest level at which each pair of keys is linked. They are then linked at every shared level above."""
-        rings, own, top = self._rings, self._own, self.shared(card)
+        rings, own, top = self._rings, self.own, self.shared(card)
         for key in card.keys:
             for side, beside in enumerate(_beside(rings[top], key)):
                 if beside in own:
@@ -147,7 +147,7 @@ class Table:
         for ring in rings[: self.shared(card) + 1]:
             for key in card.keys:
                 del ring[bisect_left(ring, key)]
-        while rings and len(rings[-1]) == len(self._own):
+        while rings and len(rings[-1]) == len(self.own):
             rings.pop()
         del self.cards[card.node]
         self.derived.clear()
