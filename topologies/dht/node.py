@@ -167,7 +167,7 @@ class DhtNode(SkipGraphNode):
             self._store(put, True)
 
     def _store(self, put: Put, sure: bool) -> None:
-        if not (sure or put.is_only_copy or put.key in self.owned):
+        if not (sure or put.is_urgent or put.key in self.owned):
             return  # The owner may be behind a link that is in doubt. The origin will send it again.
         old, new = self.owned.get(put.key), put.entry.shifted(self.host.now)
         merged = merge(old, new) if old else new
@@ -206,7 +206,7 @@ class DhtNode(SkipGraphNode):
         self.host.after(self._tending_period_s, self.tend)
         for key, entry in list(self.owned.items()):
             self._keep(key, entry.unexpired(self.host.now))
-        self._replicas.rescue_older_than(self.settings.refresh_period_s)
+        self._replicas.drop_older_than(self.settings.refresh_period_s)
         self._replicas.send(self.owned)
         self._audit()
 

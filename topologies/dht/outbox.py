@@ -12,7 +12,8 @@ from topologies.skipgraph.node import SkipGraphNode
 from topologies.watch import CAREFUL
 
 MOST_IN_FLIGHT = 32
-MOST_BACKOFF = 4
+MOST_BACKOFF = 3
+TRIES_ON_LAST_TRAIL = 3
 
 Trail = dict[str, int]
 """The owner of each key that an entry passed."""
@@ -26,8 +27,8 @@ class Put(Addressed, frozen=True):
     last_trail: Trail
     """Where to start each route, which makes most of them one hop long."""
     trail: Trail
-    is_only_copy: bool
-    """It is being moved, not published, and so is better stored in the wrong place than late."""
+    is_urgent: bool
+    """It is being moved and has reached nobody yet, so it is better stored in the wrong place than late."""
 
 
 class Stored(Message, frozen=True):
@@ -82,26 +83,21 @@ class Outbox:
         if parcel.entry.expires <= node.host.now:
             self._on_stored(node.node, Stored(serial, {}))
             return
-        entry, target = parcel.entry.shifted(-node.host.now), hashed(parcel.key, node.alphabet)
-        last_trail, receipt = (
-            ({} if parcel.tries else parcel.last_trail),
-            CAREFUL if parcel.tries or parcel.on_stored is None else 0,
-        )
+        is_move, tries = parcel.on_stored is None, parcel.tries
         parcel.tries += 1
-        parcel.timer = node.host.after(node.watch.retry_s * min(parcel.tries, MOST_BACKOFF), self._send, serial)
-        self.dispatch(
-            Put(
-                node.node,
-                serial,
-                parcel.key,
-                entry,
-                last_trail,
-                {},
-                parcel.on_stored is None,
-                target=target,
-                receipt=receipt,
-            )
+        parcel.timer = node.host.after(node.watch.retry_s * min(1 + tries / 2, MOST_BACKOFF), self._send, serial)
+        put = Put(
+            origin=node.node,
+            serial=serial,
+            key=parcel.key,
+            entry=parcel.entry.shifted(-node.host.now),
+            last_trail=parcel.last_trail if tries < TRIES_ON_LAST_TRAIL else {},
+            trail={},
+            is_urgent=is_move and not tries,
+            target=hashed(parcel.key, node.alphabet),
+            receipt=CAREFUL if tries or is_move else 0,
         )
+        self.dispatch(put)
 
     def _on_stored(self, sender: int, stored: Stored) -> None:
         parcel = self._in_flight.pop(stored.serial, None)

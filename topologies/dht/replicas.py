@@ -1,7 +1,7 @@
 """Copies of a node's entries, kept by the neighbours that share the most digits with it: its likely heirs.
 
-A copy is a snapshot that replaces the one before. When its owner is gone, or has stopped renewing it, the keeper
-puts every entry into the DHT again. That is harmless if it was not needed.
+A copy is a snapshot that replaces the one before. When its owner is gone, the keeper puts every entry into the DHT
+again.
 """
 
 from topologies.dht.entry import Entry
@@ -33,7 +33,12 @@ class Replicas:
 
     def keep_for(self, owner: int, key: str, entry: Entry) -> None:
         """Hold on to an entry that was handed over, until its new owner has made copies of its own."""
-        at, entries = self._kept.get(owner, (self._node.host.now, {}))
+        host, watch = self._node.host, self._node.watch
+        if owner not in self._kept:
+            self._kept[owner] = host.now, {}
+            host.after(watch.retry_s, watch.probe, owner)
+            host.after(2 * self._node.settings.failure_timeout_s, self._drop_unless_renewed, owner, host.now)
+        at, entries = self._kept[owner]
         self._kept[owner] = at, entries | {key: entry.shifted(-at)}
 
     def keepers_changed(self) -> bool:
@@ -56,9 +61,13 @@ class Replicas:
         for key, entry in entries.items():
             self._outbox.put(key, entry.shifted(at), {})
 
-    def rescue_older_than(self, age_s: float) -> None:
-        for owner in [owner for owner, (at, _) in self._kept.items() if at < self._node.host.now - age_s]:
-            self.rescue(owner)
+    def drop_older_than(self, age_s: float) -> None:
+        """Their owners have other keepers by now. To rescue them would bring withdrawn entries back."""
+        self._kept = {owner: kept for owner, kept in self._kept.items() if kept[0] >= self._node.host.now - age_s}
+
+    def _drop_unless_renewed(self, owner: int, at: float) -> None:
+        if owner in self._kept and self._kept[owner][0] == at:
+            del self._kept[owner]
 
     def _heirs(self, count: int) -> list[int]:
         table = self._node.table
