@@ -53,7 +53,7 @@ class _Result:
     state: str
     why: str = ""
     rows: list[dict[Any, Any]] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    info: dict[str, Any] = field(default_factory=dict)
 
 
 def write_campaign_report(path: str | Path) -> pd.DataFrame:
@@ -74,11 +74,11 @@ def write_campaign_report(path: str | Path) -> pd.DataFrame:
     write_page(
         "campaign.html.j2",
         folder,
-        sweep={key: [_cell(value) for value in values] for key, values in plan.sweep.items()},
+        settings=_settings(plan, [result.info for _, result in results]),
         repeats=plan.repeats,
         runs=len(plan.runs),
         left_out=pd.DataFrame(left_out, columns=["run", "state", "why"]),
-        warnings=[f"{run.folder}: {warning}" for run, result in results for warning in result.warnings],
+        warnings=[f"{run.folder}: {warning}" for run, result in results for warning in result.info.get("warnings", [])],
         comparison=pd.DataFrame() if valid.empty else _comparison(valid, keys),
         caveats=[] if valid.empty else _caveats(valid),
         sections={} if valid.empty else {title: save_charts(c, folder) for title, c in sections.items()},
@@ -113,7 +113,13 @@ def _read_result(folder: Path) -> _Result:
         return _Result("unfinished", why or f"Its status is {status}.")
     if verdict != "valid":
         return _Result("invalid", why or f"Its verdict is {verdict}.")
-    return _Result("valid", rows=summarise(run).to_dict("records"), warnings=run.info.get("warnings") or [])
+    return _Result("valid", rows=summarise(run).to_dict("records"), info=run.info)
+
+
+def _settings(plan: _Plan, infos: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """The swept values, and what no number can be read without: the size of the network, and the engine."""
+    fixed = {key: list(dict.fromkeys(info[key] for info in infos if key in info)) for key in ("nodes", "engine")}
+    return {key: [_cell(value) for value in values] for key, values in (fixed | plan.sweep).items() if values}
 
 
 def _cell(value: Any) -> Any:

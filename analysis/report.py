@@ -5,16 +5,15 @@ because seaborn takes seconds to load and a campaign's runs do without it.
 """
 
 import shlex
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from analysis import measures
 from analysis.page import Picture, save_charts, write_page
 from analysis.run import Run, load_run
-from analysis.summary import comparison, summarise
+from analysis.summary import caveats, comparison, summarise
 from analysis.tables import NOT_MEASURED, count, number, percent, write_csv
 
 _HOTTEST_NODES = 3
@@ -70,7 +69,7 @@ def write_report(path: str | Path, figures: bool = True) -> pd.DataFrame:
         "run.html.j2",
         run.path,
         info=run.info,
-        caveats=list(_caveats(run, summary)),
+        caveats=list(caveats(summary)),
         comparison=comparison(summary),
         sections=_draw_figures(run, summary) if figures else {},
         busiest=_hottest(run, "message_load", "messages received", "busy_keys", "keys (lookups served)"),
@@ -82,15 +81,6 @@ def write_report(path: str | Path, figures: bool = True) -> pd.DataFrame:
         command=shlex.join(["skipyard", "run", str(scenario_file.resolve())]),
     )
     return summary
-
-
-def write_route(route: Mapping[str, Any], path: str | Path) -> None:
-    """Draws one row of routes.jsonl into a file, in the format that its name ends in: .png or .pdf."""
-    from analysis import style
-    from analysis.figures.route import route_chart
-
-    look = style.looks([route["method"]])[route["method"]]
-    style.save_picture(route_chart(route, look).figure, Path(path))
 
 
 def _draw_figures(run: Run, summary: pd.DataFrame) -> dict[str, list[Picture]]:
@@ -105,22 +95,6 @@ def _draw_figures(run: Run, summary: pd.DataFrame) -> dict[str, list[Picture]]:
         "One query's route": route.route_charts(run, looks),
     }
     return {title: save_charts(charts, run.path) for title, charts in sections.items()}
-
-
-def _caveats(run: Run, summary: pd.DataFrame) -> Iterator[str]:
-    if summary["workload"].nunique() > 1:
-        yield "These methods ran different workloads. Compare only those that ran the same."
-    if run.info["status"] != "complete":
-        for row in summary[summary["duration_s"].isna() & (summary["queries"] > 0)].itertuples():
-            yield (
-                f"The {row.phase} phase of {row.method} was cut short. Its means and loads cover only its "
-                "first queries, so they do not compare with other methods'."
-            )
-    for row in summary[(summary["unsupported"] > 0) & (summary["phase"] == "steady")].itertuples():
-        yield (
-            f"{row.method} does not support {row.unsupported:,} of its {row.queries:,} steady queries. "
-            "Its means and loads cover the rest, so they are not of the same work as other methods'."
-        )
 
 
 def _formatted(summary: pd.DataFrame, layout: _Layout) -> pd.DataFrame:

@@ -77,6 +77,10 @@ class Run:
         """What run.json says of a method; empty if the run ended before that was written."""
         return (self.info.get("methods") or {}).get(method) or {}
 
+    def stores_entries(self, method: str) -> bool:
+        """Whether its nodes hold entries for others, as a DHT's do and SSA's do not."""
+        return bool((self.nodes.loc[self.nodes["method"] == method, "stored_ids"] > 0).any())
+
     def phase_info(self, method: str, phase: str) -> dict[str, Any]:
         """What run.json says of one phase of a method; empty if nothing."""
         return (self.method_info(method).get("phases") or {}).get(phase) or {}

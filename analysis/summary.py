@@ -1,13 +1,14 @@
 """A run as one tidy table, a row per method and phase. docs/results.md describes every column."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from analysis import measures
 from analysis.run import PHASES, Run
-from analysis.tables import number, percent
+from analysis.tables import count, number, percent
 
 _CHECKS = ("wrong_links", "wrong_entries", "wrong_answers", "loop_lag_ms", "cpu_share", "lateness_ms")
 _NAMES = ("method", "phase", "workload")
@@ -46,6 +47,31 @@ def comparison(summary: pd.DataFrame) -> pd.DataFrame:
     ).reset_index(drop=True)
 
 
+def caveats(summary: pd.DataFrame) -> Iterator[str]:
+    """Where the comparison would mislead a reader who saw it alone."""
+    asked = summary[summary["queries"] > 0]
+    steady = asked[asked["phase"] == "steady"]
+    if summary["workload"].nunique() > 1:
+        yield "These methods ran different workloads. Compare only those that ran the same."
+    for row in asked[asked["duration_s"].isna()].itertuples():
+        yield (
+            f"The {row.phase} phase of {row.method} was cut short. Its means and loads cover only its "
+            "first queries, so they do not compare with other methods'."
+        )
+    for row in steady[steady["unsupported"] > 0].itertuples():
+        yield (
+            f"{row.method} does not support {row.unsupported:,} of its {row.queries:,} steady queries. "
+            "Its means and loads cover the rest, so they are not of the same work as other methods'."
+        )
+    for _, indexed in steady[steady["index_bytes_mean"] > 0].iterrows():
+        yield (
+            f"The storage of {indexed['method']} leaves out its extra index: {count(indexed['index_bytes_mean'])} "
+            f"bytes a node, beside {count(indexed['table_bytes_mean'])} in its routing table."
+        )
+    if (asked.loc[asked["phase"] == "churn", "retries"] > 0).any():
+        yield "In the churn phase, msgs is not the whole cost of a query: what is sent again counts as upkeep."
+
+
 def _phases_reached(run: Run, method: str) -> list[str]:
     reached = list(run.method_info(method).get("phases") or {})
     for table in (run.queries, run.nodes, run.samples):
@@ -59,6 +85,8 @@ def _row(run: Run, method: str, phase: str) -> dict[str, Any]:
         for table in (run.queries, run.nodes, run.samples)
     )
     of_method, of_phase = run.method_info(method), run.phase_info(method, phase)
+    # A method without entries has none to repair, and 0 s would look like a win.
+    repairs_entries = phase == "settled" and run.stores_entries(method)
     return {
         "method": method,
         "phase": phase,
@@ -70,7 +98,7 @@ def _row(run: Run, method: str, phase: str) -> dict[str, Any]:
         **_upkeep_columns(nodes, samples, of_phase.get("duration_s") or math.nan),
         **_join_columns(run, method, phase),
         "links_repaired_s": of_method.get("links_repaired_s") if phase == "settled" else None,
-        "entries_repaired_s": of_method.get("entries_repaired_s") if phase == "settled" else None,
+        "entries_repaired_s": of_method.get("entries_repaired_s") if repairs_entries else None,
         **{check: of_phase.get(check) for check in _CHECKS},
     }
 

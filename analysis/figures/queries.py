@@ -4,6 +4,7 @@ Different kinds of request are never averaged together.
 """
 
 import math
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -24,11 +25,12 @@ from analysis.figures.chart import (
 from analysis.run import Run
 
 _MAX_PATTERNS = 12
+_MAX_BARS_IN_A_COLUMN = 24
 _SIZE_NAMES = {"word": "word length"}
 _MEANS = {
     "path_length": ("Path length (hops)", "Mean path length to the matching nodes"),
     "messages": ("Messages per query", "Mean number of query messages"),
-    "results": ("Results per query", "Mean number of results, false positives included"),
+    "results": ("Results per query", "Mean number of results, any false positives included"),
 }
 
 
@@ -44,8 +46,7 @@ class _Breakdown:
 
 def query_charts(run: Run, looks: Looks) -> Iterator[Chart]:
     steady = measures.counted(run.queries[run.queries["phase"] == "steady"])
-    steady = steady.sort_values("issued_s", kind="stable")
-    for breakdown in _breakdowns(steady):
+    for breakdown in _breakdowns(_in_users_order(steady, run.scenario.get("queries", {}).get("patterns", []))):
         queries, by = breakdown.queries, ["method", breakdown.column]
         searches_text = queries["kind"].isin(["word", "pattern"]).all()
         for measure, (axis_name, caption) in _MEANS.items():
@@ -58,6 +59,13 @@ def query_charts(run: Run, looks: Looks) -> Iterator[Chart]:
             caption = f"The share of all results that do not match, by {breakdown.name}."
             rates = _false_positive_rates(queries, by)
             yield from _chart("false_positive_rate", caption, "False-positive rate", rates, breakdown, looks)
+
+
+def _in_users_order(queries: pd.DataFrame, patterns: list[str]) -> pd.DataFrame:
+    """Queries are issued in a shuffled order, which would move the bars about from seed to seed."""
+    places = {unicodedata.normalize("NFC", pattern): place for place, pattern in enumerate(patterns)}
+    place = [places.get(unicodedata.normalize("NFC", str(word)), len(patterns)) for word in queries["word"]]
+    return queries.assign(place=place).sort_values(["kind", "place", "size"], kind="stable")
 
 
 def _breakdowns(queries: pd.DataFrame) -> Iterator[_Breakdown]:
@@ -91,13 +99,15 @@ def _chart(
         return
     as_lines = breakdown.column == "size" and means["size"].nunique() > 1
     shown = shown_in(means, looks)
-    with style.figure() as fig:
+    groups = list(breakdown.queries[breakdown.column].unique())
+    is_crowded = not as_lines and len(groups) * len(shown) > _MAX_BARS_IN_A_COLUMN
+    with style.figure(style.PAGE_WIDTH_IN if is_crowded else style.COLUMN_WIDTH_IN) as fig:
         ax = fig.subplots()
         if as_lines:
             draw_lines(ax, means, "size", shown)
             scale_x(ax, means["size"])
         else:
-            draw_bars(ax, means, breakdown.column, shown, list(means[breakdown.column].unique()))
+            draw_bars(ax, means, breakdown.column, shown, groups)
         scale_y(ax, means["mean"])
         if measure == "false_positive_rate":
             show_percentages(ax)

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
+from seaborn.utils import relative_luminance
 
 from analysis import style
 from analysis.figures.chart import Chart, Looks, file_name
@@ -61,21 +61,12 @@ def route_chart(route: Route, look: style.Look) -> Chart:
 
 
 def messages(route: Route) -> list[tuple[Visit, Visit]]:
-    """Each message as its two ends, nearest first.
-
-    One without a hop count, such as a DHT issuer's last message to a holder, gets that of the delivery
-    that it explains. Failing that, it follows its sender's last known visit, or the shortest way there.
-    """
+    """Each message as its two ends, nearest first. A user's method may give no hops: then the shortest way counts."""
     edges = route.get("edges") or []
-    delivered = dict(route.get("deliveries") or [])
-    visits = sorted({(hops, receiver) for _, receiver, hops in edges if hops})
-    reached = _distances(route["source"], edges) | {node: hops for hops, node in visits}
-    explained = {(hops + 1, node) for hops, node in [(0, route["source"]), *visits]}
+    distances = _distances(route["source"], edges)
     sent = []
     for sender, receiver, hops in edges:
-        if not hops:
-            is_delivery = (delivered.get(receiver), sender) in explained
-            hops = delivered[receiver] if is_delivery else reached.get(sender, 0) + 1
+        hops = hops or distances.get(sender, 0) + 1
         sent.append((Visit(sender, hops - 1), Visit(receiver, hops)))
     return sorted(sent, key=lambda message: message[1].hops)
 
@@ -160,7 +151,7 @@ def _draw_tree(
             edgecolors="black" if at_issuer else style.GREY,
             linewidths=0.6,
         )
-    is_dark = sum(to_rgb(colour)) < 1.3
+    is_dark = relative_luminance(colour) < 0.25
     for visit in visits if numbered else []:
         ink = "white" if is_dark and visit in results else "black"
         size_pt = 5.5 if visit.node < 1000 else 4.3

@@ -82,6 +82,15 @@ def fault_spans(run: Run) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["fault", "kind", "start_s", "end_s"])
 
 
+def schedule_end_s(run: Run) -> float:
+    """When churn and queries stop. The phase lasts longer, by each method's own wait for its last answers."""
+    if "duration_s" in run.scenario.get("churn", {}):
+        return float(run.scenario["churn"]["duration_s"])
+    ended = [method for method in run.methods if run.phase_info(method, "churn").get("duration_s")]
+    queries = run.queries[(run.queries["phase"] == "churn") & run.queries["method"].isin(ended)]
+    return float(_on_churn_clock(run, queries, "issued_s")["time_s"].max())
+
+
 def _samples(run: Run) -> pd.DataFrame:
     samples = _on_churn_clock(run, run.samples, "at_s")
     node_seconds = samples["population"] * samples["interval_s"]
@@ -107,7 +116,7 @@ def _churn_start_s(run: Run, method: str) -> float:
 def _chart(run: Run, name: str, caption: str, data: pd.DataFrame, faults: pd.DataFrame, looks: Looks) -> Chart:
     columns = [column for column in data if column in _AXIS_NAMES]
     shown = shown_in(data, looks)
-    churn_s = pd.Series([run.phase_info(m, "churn").get("duration_s") for m in shown], dtype=float).median()
+    churn_s = schedule_end_s(run)
     end_s = 1.02 * data["time_s"].max()
     faults = faults[faults["start_s"] < end_s].sort_values("start_s")
     with style.figure(height_in=2.5 if len(columns) == 1 else 3) as fig:
@@ -122,7 +131,7 @@ def _chart(run: Run, name: str, caption: str, data: pd.DataFrame, faults: pd.Dat
         fig.align_ylabels()
         style.legend(fig, shown)
     if churn_s < data["time_s"].max():
-        caption += " The churn phase ends at the dotted line; the curves go on while the run waits for repair."
+        caption += " Churn and queries stop at the dotted line, and the run then waits for repair."
     return Chart(name, caption, fig, data)
 
 

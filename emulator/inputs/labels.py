@@ -106,7 +106,7 @@ class _Reading:
 
     def how(self) -> str:
         skipped = self.skipped + [f"{n:,} {noun}{'s' * (n > 1)}" for noun, n in self.counts.items()]
-        account = f"Read as {' '.join(self.form)}{self.source and f', taking {self.source}'}."
+        account = f"Read the labels as {' '.join(self.form)}{self.source and f', taking {self.source}'}."
         return f"{account} Skipped {', '.join(skipped)}." if skipped else account
 
 

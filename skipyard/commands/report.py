@@ -10,6 +10,8 @@ from skipyard.terminal import print_table, say
 if TYPE_CHECKING:
     import pandas as pd
 
+_STATUSES = {"running": "is still going, or was killed", "interrupted": "was interrupted", "failed": "failed"}
+
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's or a campaign's folder.")],
@@ -32,17 +34,17 @@ def command(
 
 
 def print_results(folder: Path, summary: "pd.DataFrame") -> None:
-    from analysis.summary import comparison
+    from analysis.summary import caveats, comparison
 
     info, table = json.loads((folder / "run.json").read_bytes()), comparison(summary)
     if len(table):
         print_table(list(table.columns), table.to_numpy().tolist(), text_columns=2)
+    for caveat in caveats(summary):
+        say(caveat)
     for warning in info["warnings"]:
         say(warning, "yellow")
     for problem in info["problems"]:
         say(problem, "red")
-    say(
-        f"The run is {info['status']}. Verdict: {info['verdict']}.",
-        "green" if info["verdict"] == "valid" else "red",
-    )
+    status = _STATUSES.get(info["status"], f"is {info['status']}")
+    say(f"The run {status}. Verdict: {info['verdict']}.", "green" if info["verdict"] == "valid" else "red")
     say(f"Report: {folder / 'report.html'}")

@@ -92,3 +92,9 @@ def test_a_bad_plan_is_refused(tmp_path, text, message):
         (tmp_path / "campaign.json").write_text(text)
     with pytest.raises(BadRunFolder, match=message):
         write_campaign_report(tmp_path)
+
+
+def test_the_page_names_the_size_and_the_engine_though_they_are_not_swept(tmp_path):
+    write_result(write_campaign(tmp_path, {"replicas": [3]}, [({"replicas": 3}, 0)]) / "run-0", 4)
+    write_campaign_report(tmp_path)
+    assert "nodes: 10 · engine: sim · replicas: 3" in (tmp_path / "report.html").read_text()

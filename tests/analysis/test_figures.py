@@ -115,13 +115,6 @@ def test_hops_are_worked_out_where_a_method_gives_none():
     assert [receiver for _, receiver in sent] == [(1, 1), (2, 2), (0, 3)]
 
 
-def test_a_dht_issuers_last_messages_follow_its_lookups():
-    lookups = [[0, 1, 1], [1, 0, 2], [0, 2, 3], [2, 0, 4]]
-    sent = messages(route(edges=[[0, 7, None], [0, 8, None], *lookups], deliveries=[[7, 3]]))
-    assert ((0, 2), (7, 3)) in sent
-    assert ((0, 4), (8, 5)) in sent
-
-
 def test_levels_of_the_ssa_papers_figure_6():
     assert level_lists(route()["graph"]) == [(), (1,)]
     levels = route_chart(route(), style.looks(["ssa"])["ssa"]).figure.axes[1]
@@ -136,3 +129,18 @@ def test_every_visit_of_a_chain_is_drawn(hops):
     chain = route(edges=[[n, n + 1, n + 1] for n in range(hops)], deliveries=[[hops, hops]], graph=None)
     tree = route_chart(chain, style.looks(["ssa"])["ssa"]).figure.axes[0]
     assert sum(len(dots.get_offsets()) for dots in tree.collections[1:]) == hops + 1
+
+
+def test_patterns_keep_the_scenarios_order_and_their_place_without_a_match(tmp_path):
+    queries = [query(kind="pattern", word="a"), query(kind="pattern", word="z", path_length=None)]
+    run = load_run(write_run(tmp_path, scenario="[queries]\npatterns = ['z', 'a']", queries=queries))
+    for chart in charts_of(query_charts, run).values():
+        assert [label.get_text() for label in chart.figure.axes[0].get_xticklabels()] == ["z", "a"]
+
+
+@pytest.mark.parametrize(("scenario", "end_s"), [("[churn]\nduration_s = 6", 6), ("[[faults]]", 5.5)])
+def test_the_dotted_line_is_where_churn_stops_not_where_the_last_answer_came(tmp_path, scenario, end_s):
+    info = {"methods": {"ssa": {"phases": {"churn": {"started_s": 50, "duration_s": 15}}}}}
+    files = {"queries": [query(phase="churn", issued_s=55.5, ended_s=65)], "samples": [sample(51), sample(70)]}
+    chart = charts_of(time_charts, load_run(write_run(tmp_path, info, scenario, **files)))["population-over-time"]
+    assert [line.get_xdata()[0] for line in chart.figure.axes[0].lines if line.get_linestyle() == ":"] == [end_s]

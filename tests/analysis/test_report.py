@@ -6,7 +6,7 @@ import matplotlib
 import pandas as pd
 import pytest
 
-from analysis.report import write_report, write_route
+from analysis.report import write_report
 from tests.analysis.folders import node, query, route, write_full_run, write_run
 
 AWKWARD = "<b>$\\x$日本🙂"
@@ -106,7 +106,5 @@ def test_a_report_without_figures_loads_no_drawing_library(tmp_path):
     assert "matplotlib" not in subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
-@pytest.mark.parametrize(("name", "start"), [("route.png", b"\x89PNG"), ("route.pdf", b"%PDF")])
-def test_a_route_alone(tmp_path, name, start):
-    write_route(route(), tmp_path / name)
-    assert (tmp_path / name).read_bytes().startswith(start)
+def test_a_killed_run_says_that_its_fidelity_was_not_judged(tmp_path):
+    assert "Fidelity is judged only" in page_of(write_run(tmp_path, {"status": "running", "engine": "process"}))

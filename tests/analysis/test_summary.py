@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from analysis.measures import gini
 from analysis.run import load_run
-from analysis.summary import comparison, summarise
+from analysis.summary import caveats, comparison, summarise
 from tests.analysis.folders import event, node, query, sample, write_run
 
 UNANSWERED = {"messages": 0, "deliveries": [], "path_length": None, "found": 0}
@@ -117,3 +117,22 @@ def test_every_column_is_documented(tmp_path):
     manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
     columns = summarise(load_run(write_run(tmp_path))).columns
     assert set(columns) - set(re.findall(r"`(\w+)`", manual)) == set()
+
+
+def test_a_method_without_entries_has_no_time_to_repair_them(tmp_path):
+    methods = {name: {"entries_repaired_s": time_s} for name, time_s in [("ssa", 0.0), ("dst", 61.0)]}
+    nodes = [node(0, phase="settled"), node(0, method="dst", phase="settled", stored_ids=3)]
+    summary = summarise(load_run(write_run(tmp_path, {"methods": methods}, nodes=nodes)))
+    assert summary.set_index("method")["entries_repaired_s"].dropna().to_dict() == {"dst": 61}
+
+
+def test_costs_that_the_comparison_leaves_out_are_named(tmp_path):
+    def said(name, index_bytes, retries):
+        nodes = [node(0, index_bytes=index_bytes, table_bytes=700)]
+        queries = [query(), query(phase="churn", retries=retries)]
+        info = {"methods": {"ssa": {"phases": {"steady": {"duration_s": 1}, "churn": {"duration_s": 1}}}}}
+        return list(caveats(summarise(load_run(write_run(tmp_path / name, info, nodes=nodes, queries=queries)))))
+
+    assert said("plain", index_bytes=0, retries=0) == []
+    index, retried = said("both", index_bytes=1200, retries=1)
+    assert "1,200 bytes a node, beside 700" in index and "counts as upkeep" in retried
