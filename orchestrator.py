@@ -1,5 +1,6 @@
 """Conducts one run: start the nodes, give them labels, run the workloads, inject churn, collect and check."""
 
+from emulator import interrupts
 from emulator.network import Network
 from emulator.phases import Phases, Progress, no_progress
 from emulator.plan import Plan
@@ -13,7 +14,7 @@ def conduct(plan: Plan, recorder: Recorder, progress: Progress = no_progress) ->
     info.notes += plan.notes
     try:
         for method in plan.methods:
-            with Network(plan, method, recorder) as network:
+            with interrupts.deferred(), Network(plan, method, recorder) as network:
                 phases = Phases(network, progress)
                 build(phases)
                 query_in_peace(phases)

@@ -19,6 +19,7 @@ class Census:
     """The node that must have no links at all."""
     wrong_links: int = 0
     wrong_entries: int = 0
+    has_entries: bool = False
     lags_s: list[float] = field(default_factory=list)
 
     @property
@@ -36,4 +37,5 @@ class Census:
             self.wrong_links += checker.wrong_links(status.links or (), ())
         elif self.ideal is not None:
             self.wrong_links += checker.wrong_links(status.links, self.ideal.links(status.node))
+            self.has_entries |= bool(status.entries)
             self.wrong_entries += self.ideal.wrong_entries(status.node, status.entries)

@@ -60,6 +60,11 @@ class Disturber:
     def _begin_fault(self, number: int, fault: Fault) -> None:
         network = self._network
         victims = self._victims[number] = self._choose_victims(number, fault)
+        if len(victims) < max(1, len(set(fault.nodes or ()))):
+            network.recorder.info.warnings.append(
+                f"{network.method.name}, churn: the {fault.kind} at {fault.at_s:g} s hit only {len(victims)} nodes, "
+                "as others had gone, had not arrived yet, or were the last."
+            )
         if fault.kind == "partition":
             network.partition(frozenset(victims), number)
             return

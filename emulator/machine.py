@@ -4,6 +4,7 @@ import os
 import platform
 import resource
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -40,12 +41,22 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
-def node_mib(engine: str, nodes: int, labels_per_node: int, connections: int) -> float:
+def node_mib(engine: str, nodes: int, labels_per_node: float, connections: int) -> float:
     fixed_mib = SIM_NODE_MIB if engine == "sim" else PROCESS_MIB + CONNECTION_MIB * min(connections, nodes)
     return fixed_mib + LABEL_MIB[engine] * labels_per_node
 
 
-def make_room(engine: str, nodes: int, labels_per_node: int, connections: int) -> None:
+def files_per_process(nodes: int) -> int:
+    """Any node may be connected to by all the others, or connect to them all, and a DEALER takes two descriptors."""
+    return 3 * nodes + SPARE_FILES
+
+
+def usual_labels(labels: Iterable[str]) -> float:
+    """How many labels of ten characters take as much memory as these. A label has a key for each suffix."""
+    return sum(len(label) * (len(label) + 150) for label in labels) / 1600
+
+
+def make_room(engine: str, nodes: int, labels_per_node: float, connections: int) -> None:
     """Raise the soft limits as far as `nodes` need, or raise `BadInput`."""
     instead = ', or engine = "sim"' if engine == "process" else ""
     needed_mib, free_mib = nodes * node_mib(engine, nodes, labels_per_node, connections), free_memory_mib()
@@ -58,8 +69,7 @@ def make_room(engine: str, nodes: int, labels_per_node: int, connections: int) -
         return
     if sys.platform != "linux":
         raise BadInput('The process engine needs Linux. Use engine = "sim".')
-    # Any node may be connected to by all the others, or connect to them all, and a DEALER takes two descriptors.
-    files = 3 * nodes + SPARE_FILES
+    files = files_per_process(nodes)
     _raise_limit(resource.RLIMIT_NOFILE, files, f"{nodes:,} nodes need {files:,} open files", "ulimit -n")
     threads, mine = THREADS_PER_NODE * nodes, _own_threads()
     wanted = f"{nodes:,} nodes need {threads:,} threads beside your {mine:,}"

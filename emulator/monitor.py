@@ -7,16 +7,21 @@ from emulator.records import SampleRow
 SHORTEST_SAMPLE_PERIOD_S = 1.0
 SAMPLE_PERIOD_S_PER_NODE = 0.005
 """A sample costs each node about half a millisecond, so this keeps it to a tenth of a core."""
+LONGEST_VIRTUAL_PERIOD_S = 5.0
+"""In virtual time a sample disturbs nothing, and costs only patience."""
 
 
 class Monitor:
     def __init__(self, network: Network) -> None:
         self._network = network
         self.period_s = max(SHORTEST_SAMPLE_PERIOD_S, SAMPLE_PERIOD_S_PER_NODE * network.plan.scenario.nodes)
+        if network.plan.scenario.engine == "sim":
+            self.period_s = min(self.period_s, LONGEST_VIRTUAL_PERIOD_S)
         self.due_s = 0.0
         self._under_way: Census | None = None
         self._links_right_s: float | None = None
         self._entries_right_s: float | None = None
+        self._has_entries = False
         self.begin_phase()
 
     def begin_phase(self) -> None:
@@ -34,9 +39,11 @@ class Monitor:
     def repair_times_s(self) -> tuple[float | None, float | None]:
         """From the last disturbance to the sample from which on the links, and the entries, were right."""
         disturbed_s = self._network.disturbed_s
+        if disturbed_s is None:
+            return None, None
         links, entries = (
-            None if right_s is None else round(max(0.0, right_s - disturbed_s), 3)
-            for right_s in (self._links_right_s, self._entries_right_s)
+            None if right_s is None else round(right_s - disturbed_s, 3)
+            for right_s in (self._links_right_s, self._entries_right_s if self._has_entries else None)
         )
         return links, entries
 
@@ -62,8 +69,9 @@ class Monitor:
         network, at_s = self._network, census.started_s
         self._under_way = None
         self.note_lag(census)
-        self._links_right_s = None if census.wrong_links else self._links_right_s or at_s
-        self._entries_right_s = None if census.wrong_entries else self._entries_right_s or at_s
+        self._links_right_s = self._right_since(self._links_right_s, census.wrong_links, at_s)
+        self._entries_right_s = self._right_since(self._entries_right_s, census.wrong_entries, at_s)
+        self._has_entries |= census.has_entries
         if at_s - self._sampled_s < self.period_s / 2:
             return  # Too short to give a rate. Its traffic goes into the next.
         cpu, upkeep_sent = network.engine.cpu_times_s(), network.ledger.totals.upkeep_sent
@@ -81,6 +89,13 @@ class Monitor:
         )
         network.recorder.write("samples", row)
         self._sampled_s, self._upkeep_sent, self._cpu_at_sample = at_s, upkeep_sent, cpu
+
+    def _right_since(self, since_s: float | None, wrong: int, at_s: float) -> float | None:
+        """A sample from before the last disturbance proves nothing, so a repair time is never too short."""
+        disturbed_s = self._network.disturbed_s or 0.0
+        if wrong or at_s <= disturbed_s:
+            return None
+        return at_s if since_s is None or since_s <= disturbed_s else since_s
 
 
 def _busy_share(before: tuple[float, float] | None, after: tuple[float, float] | None) -> float | None:

@@ -9,6 +9,7 @@ from typing import Self
 
 from msgspec.structs import replace
 
+from emulator import interrupts
 from emulator.census import Census
 from emulator.errors import RunFailed
 from emulator.ledger import Ledger, Query
@@ -39,7 +40,7 @@ class Network:
         self.starting: dict[int, float] = {}
         """The nodes that have not reported yet, with when each was started."""
         self.joining: set[int] = set()
-        self.disturbed_s = 0.0
+        self.disturbed_s: float | None = None
         """When a node last came, went, paused, resumed or changed its labels, or the network was cut or healed."""
         self._held: dict[int, list[control.Command]] = {}
         self._contacts: list[Member] = []
@@ -188,6 +189,7 @@ class Network:
 
     def listen(self, until_s: float) -> None:
         """Handle the next reports, or none if `until_s` or a second comes first."""
+        interrupts.check()
         reports = self.engine.poll(min(until_s, self.now + 1))
         for report in reports:
             self._on_report(report)
@@ -262,7 +264,9 @@ class Network:
             self.engine.send(node, command)
 
     def _enter(self, node: int, command: control.Command) -> None:
-        self.members[node].started_s = self.disturbed_s = self.now
+        self.members[node].started_s = self.now
+        if self.ledger.phase != "build":
+            self.disturbed_s = self.now
         self.joining.add(node)
         self._log(node, "started")
         self._send(node, command)

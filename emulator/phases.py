@@ -7,6 +7,7 @@ from dataclasses import replace
 from emulator import verdict
 from emulator.disturber import Disturber
 from emulator.errors import RunFailed
+from emulator.interrupts import Abort
 from emulator.ledger import Query
 from emulator.monitor import Monitor
 from emulator.network import Network
@@ -60,6 +61,8 @@ class Phases:
                 network.take_census()
             self._monitor.note_lag(census)
             phase.wrong_links, phase.wrong_entries = census.wrong_links, census.wrong_entries
+        except Abort:
+            raise
         except (KeyboardInterrupt, RunFailed):
             self._salvage()
             raise

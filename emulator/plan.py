@@ -50,10 +50,9 @@ class Plan:
         if twice := [name for name in names if names.count(name) > 1]:
             raise BadInput(f"`methods` has {twice[0]} twice.")
         self._placement = _placement(scenario, self.methods)
-        self._make_room(scenario.nodes)
+        # First by a guess, so that a run which is far too large is refused before its labels are drawn.
+        self._make_room(scenario.nodes, scenario.labels.per_node / 2)
         self.schedule = schedule = Schedule(scenario)
-        if schedule.most_at_once > scenario.nodes:
-            self._make_room(schedule.most_at_once)
         self.client_node = scenario.nodes + schedule.arrivals + spare_nodes
         self.most_nodes = self.client_node + 1
         self.population = Population(scenario)
@@ -61,6 +60,8 @@ class Plan:
         purpose = f"this run, with the {schedule.arrivals:,} nodes that arrive," if schedule.arrivals else "this run"
         self.population.labels(self._first_spare_label, schedule.label_changes, purpose)
         founders = [self.population.profile(node, scenario.alphabet) for node in range(scenario.nodes)]
+        labels = machine.usual_labels(label for profile in founders for label in profile.labels)
+        self._make_room(schedule.most_at_once, labels / scenario.nodes)
         self.notes = [self.population.how_read] if self.population.how_read else []
         if self._placement is not None:
             self.notes.append(self._placement.describe(scenario.nodes))
@@ -84,10 +85,10 @@ class Plan:
 
         return ClusterEngine(method.spec, self._placement, self.most_nodes, connections)
 
-    def _make_room(self, nodes: int) -> None:
+    def _make_room(self, nodes: int, labels_per_node: float) -> None:
         scenario = self.scenario
         if self._placement is None:
-            machine.make_room(scenario.engine, nodes, scenario.labels.per_node, scenario.network.connections)
+            machine.make_room(scenario.engine, nodes, labels_per_node, scenario.network.connections)
         else:
             self._placement.make_room(nodes)
 

@@ -88,7 +88,7 @@ class Fault(Section, frozen=True):
     share: Annotated[float, Meta(gt=0, lt=1)] | None = None
     nodes: Annotated[list[Natural], NOT_EMPTY] | None = None
     target: Literal["random", "most_messages", "most_storage"] = "random"
-    for_s: Positive | None = None
+    for_s: Period | None = None
 
     def __post_init__(self) -> None:
         if self.nodes is not None and (self.share is not None or self.target != "random"):

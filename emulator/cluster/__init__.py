@@ -8,4 +8,6 @@ from importlib.util import find_spec
 from emulator.errors import BadInput
 
 if find_spec("distributed") is None:
-    raise BadInput("[cluster] needs Dask, which is not installed. Install it with: pip install 'skipyard[cluster]'")
+    raise BadInput(
+        "[cluster] needs Dask, which is not installed. In a clone of Skipyard, run: pip install '.[cluster]'"
+    )

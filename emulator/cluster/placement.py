@@ -80,7 +80,7 @@ class Placement:
                 f"The {len(self.workers)} workers have memory and threads for {most:,} nodes, and the run needs "
                 f"{nodes:,}. Add workers, raise their --memory-limit, or use fewer nodes."
             )
-        files = 3 * nodes + machine.SPARE_FILES  # for any one node, as on one machine
+        files = machine.files_per_process(nodes)
         for who, limit in self._file_limits.items():
             if limit < files:
                 raise BadInput(

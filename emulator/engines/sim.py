@@ -9,7 +9,7 @@ from itertools import count
 from typing import Any
 
 from emulator.engines.base import Engine
-from node.control import Command, Exited, Ready, Report
+from node.control import Command, Exited, Inspect, Ready, Report
 from node.loading import load_protocol
 from node.runtime import NetworkSpec, Runtime
 from topologies.protocol import Message, Profile, Protocol, Timer
@@ -77,8 +77,9 @@ class SimEngine(Engine):
             found.after(0, found.obey, command)
 
     def kill(self, node: int) -> None:
-        if node in self.nodes:
-            self.end(self.nodes[node], "was killed")
+        if found := self.nodes.get(node):
+            found.obey(Inspect(serial=0))  # Unlike a process, it can hand in its last counters in no time.
+            self.end(found, "was killed")
 
     def end(self, node: SimNode, cause: str, is_error: bool = False) -> None:
         node.running = False
@@ -86,6 +87,7 @@ class SimEngine(Engine):
         self.reports.append(Exited(node.node, cause, is_error))
 
     def pause(self, node: int) -> None:
+        self.nodes[node].obey(Inspect(serial=0))
         self.nodes[node].backlog = []
 
     def resume(self, node: int) -> None:

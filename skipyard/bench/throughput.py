@@ -37,7 +37,7 @@ def phases_of(plan: Plan) -> Iterator[Phases]:
 
 def query_messages_per_s(method: str, nodes: int, queries_per_length: int) -> float:
     """The same queries run twice. The first pass opens the connections, and the second is timed."""
-    keys = {"bootstrap": "preload", "queries.count": queries_per_length, "queries.concurrency": IN_FLIGHT}
+    keys = {"queries.count": queries_per_length, "queries.concurrency": IN_FLIGHT}
     with phases_of(plan_of(method, nodes, **keys)) as phases:
         build(phases)
         totals = phases.network.ledger.totals

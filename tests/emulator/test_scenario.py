@@ -83,4 +83,4 @@ def test_a_set_value_is_toml_or_else_text(text, parsed):
 def test_the_reference_names_every_key():
     docs = "".join(path.read_text() for path in (Path(__file__).parents[2] / "docs").glob("*.md"))
     keys = {key.rpartition(".")[2] for key in _all_keys(msgspec.inspect.type_info(Scenario))}
-    assert [key for key in keys if not re.search(rf"`\[*(\w+\.)?{key}\]*`", docs)] == []
+    assert [key for key in keys if not re.search(rf"`\[*(\w+\.)?{key}\]*`|\n{key} = ", docs)] == []

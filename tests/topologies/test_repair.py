@@ -130,3 +130,18 @@ def test_recall_stays_high_under_churn(method):
     assert len(rows.rows("events", event="killed")) >= 3
     assert sum(row["found"] for row in queries) >= 0.97 * sum(row["expected"] for row in queries) > 300
     assert rows.info.verdict == "valid"
+
+
+@pytest.mark.parametrize("bootstrap", ["join", "preload"])
+@pytest.mark.parametrize("method", ["pier3", "dst"])
+def test_a_node_that_leaves_withdraws_its_entries_wherever_they_have_moved(method, bootstrap):
+    with network_of(method, 30, bootstrap=bootstrap) as network:
+        network.sleep(1)
+        network.leave(2)
+        network.sleep(2)
+        assert not [key for p in protocols(network).values() for key, entry in p.owned.items() if 2 in entry.holders]
+
+
+def test_calls_to_strangers_stall_no_query():
+    rows = run(nodes=30, methods=["ssa"], network={"latency_ms": 40}, queries={"count": 6000, "word_lengths": [3]})
+    assert not any(row["retries"] for row in rows.rows("queries"))

@@ -48,7 +48,9 @@ class DhtNode(SkipGraphNode):
         self._arrivals: dict[type[Addressed], Any] = {}
         self._outbox = Outbox(self, self.router)
         self._replicas = Replicas(self, self._outbox)
-        self._publisher = Publisher(self, self._outbox, lambda: self.postings(self.labels), self._on_published)
+        self._publisher = Publisher(
+            self, self.router, self._outbox, lambda: self.postings(self.labels), self._on_published
+        )
         self._lookups: Counter[str] = Counter()
         self._sync_due = False
         self._audit_due = False
@@ -56,7 +58,7 @@ class DhtNode(SkipGraphNode):
         self.handle_at_owner(Put, self._store)
         self.handle(Put, self._on_put)
         self.handle(Claim, lambda sender, claim: self._yield_to(sender, claim.vector))
-        self.handle(Withdraw, self._on_withdraw)
+        self.handle_at_owner(Withdraw, self._on_withdraw)
 
     @classmethod
     @abstractmethod
@@ -183,12 +185,17 @@ class DhtNode(SkipGraphNode):
             key = new.path[:below]
             self._outbox.dispatch(replace(put, key=key, target=hashed(key, self.alphabet), trail=trail, walk=None))
 
-    def _on_withdraw(self, sender: int, withdraw: Withdraw) -> None:
+    def _on_withdraw(self, withdraw: Withdraw, sure: bool) -> None:
         entry = self.owned.get(withdraw.key)
-        if entry is not None and sender in entry.holders:
-            others = {holder: at for holder, at in entry.holders.items() if holder != sender}
+        if entry is None or not withdraw.path.startswith(entry.path):
+            return
+        if withdraw.path == entry.path:
+            others = {holder: at for holder, at in entry.holders.items() if holder != withdraw.holder}
             self._keep(withdraw.key, replace(entry, holders=others))
             self.changed()
+        else:
+            key = withdraw.path[: len(entry.path) + 1]
+            self.router.route(replace(withdraw, key=key, target=hashed(key, self.alphabet), walk=None))
 
     def _keep(self, key: str, entry: Entry) -> None:
         if entry.holders or entry.children:

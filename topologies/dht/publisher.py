@@ -5,7 +5,9 @@ from functools import partial
 
 from topologies.dht.entry import Entry
 from topologies.dht.outbox import Outbox, Trail
-from topologies.protocol import Message, Protocol
+from topologies.dht.routing import Addressed, NumericRouter, hashed
+from topologies.skipgraph.node import SkipGraphNode
+from topologies.watch import CAREFUL
 
 LIFETIME_PERIODS = 2
 
@@ -13,21 +15,25 @@ Posting = tuple[str, str]
 """The key at which an insert starts, and the path of the entry that names this node."""
 
 
-class Withdraw(Message, frozen=True):
-    """Sent once to the last known owner. If it misses, expiry does its work."""
+class Withdraw(Addressed, frozen=True):
+    """Goes the way of the insert, once. If it misses, expiry does its work."""
 
+    holder: int
     key: str
+    path: str
 
 
 class Publisher:
     def __init__(
         self,
-        node: Protocol,
+        node: SkipGraphNode,
+        router: NumericRouter,
         outbox: Outbox,
         postings: Callable[[], list[Posting]],
         on_published: Callable[[], None],
     ) -> None:
         self._node = node
+        self._router = router
         self._outbox = outbox
         self._postings = postings
         self._on_published = on_published
@@ -37,7 +43,9 @@ class Publisher:
     def start(self, already_stored: bool) -> None:
         host = self._node.host
         host.after(host.rng.uniform(0, self._node.settings.refresh_period_s), self._refresh)
-        if not already_stored:
+        if already_stored:
+            self._trails = {posting: {} for posting in self._postings()}
+        else:
             self.update()
 
     def update(self) -> None:
@@ -73,6 +81,7 @@ class Publisher:
 
     def _withdraw(self, postings: list[Posting]) -> None:
         for posting in postings:
-            if trail := self._trails.pop(posting):
-                key = max(trail, key=len)
-                self._node.host.send(trail[key], Withdraw(key))
+            del self._trails[posting]
+            key, path = posting
+            target = hashed(key, self._node.alphabet)
+            self._router.route(Withdraw(self._node.node, key, path, target=target, receipt=CAREFUL))

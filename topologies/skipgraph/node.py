@@ -146,7 +146,7 @@ class SkipGraphNode(Protocol):
 
     def _on_probe_answer(self, peer: int, view: int) -> None:
         was_stranger = self._strangers.answered(peer)
-        if was_stranger or view != self.table.view(peer):
+        if (was_stranger and peer not in self.table.cards) or view != self.table.view(peer):
             self.linker.doubt([peer])
 
     def _on_silent(self, peer: int) -> None:
