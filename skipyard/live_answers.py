@@ -43,7 +43,9 @@ class Trace(Answer):
         arrivals[self.source].append(0)
         for place, hop in enumerate(self.route, start=1):
             earlier = [at for at in arrivals[hop.sender] if hop.hops is None or (places[at][1] or 0) < hop.hops]
-            children[earlier[-1] if earlier else 0].append(place)
+            # Parallel lookups can reach a node at the same hops. Each goes on from there, so they take turns.
+            cause = max(earlier, key=lambda at: (places[at][1] or at, -len(children[at])), default=0)
+            children[cause].append(place)
             arrivals[hop.receiver].append(place)
         lines, stack = [], [(0, "", "")]
         while stack:

@@ -4,6 +4,7 @@ import re
 import signal
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -11,6 +12,7 @@ import pytest
 
 import skipyard
 from skipyard import BadInput, RunFailed
+from skipyard.live_answers import Hop, Trace
 
 HASTY = {"probe_period_s": 0.05, "failure_timeout_s": 0.3, "ack_timeout_s": 0.05, "retry_s": 0.2}
 
@@ -217,3 +219,9 @@ def test_a_script_on_sim_always_gives_the_same():
             return network.trace("e"), network.now
 
     assert script(0) == script(0.15)
+
+
+def test_lookups_that_share_a_hop_are_not_drawn_as_a_dead_end():
+    route = [Hop(1, 2, 1), Hop(1, 2, 1), Hop(2, 5, 2), Hop(2, 6, 2)]
+    trace = SimpleNamespace(source=1, route=route, deliveries={})
+    assert Trace.tree(trace).splitlines() == ["1", "├─2", "│ └─5", "└─2", "  └─6"]
