@@ -56,5 +56,5 @@ def churn(phases: Phases) -> None:
 def recover(phases: Phases) -> None:
     with phases.phase("settled"):
         phases.prepare_workload()
-        phases.settle()
+        phases.await_repair()
         phases.run_queries()

@@ -6,7 +6,7 @@ from emulator.records import SampleRow
 
 SHORTEST_SAMPLE_PERIOD_S = 1.0
 SAMPLE_PERIOD_S_PER_NODE = 0.005
-"""A sample costs each node about half a millisecond, so this keeps it to a tenth of a core."""
+"""A sample costs each node up to a millisecond, so this keeps it to a fifth of a core."""
 LONGEST_VIRTUAL_PERIOD_S = 5.0
 """In virtual time a sample disturbs nothing, and costs only patience."""
 

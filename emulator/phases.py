@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from emulator import verdict
+from emulator.census import Census
 from emulator.disturber import Disturber
 from emulator.errors import RunFailed
 from emulator.interrupts import Abort
@@ -106,34 +107,28 @@ class Phases:
 
     def settle(self) -> bool:
         """Wait until the network has put itself right. False if it has not in `upkeep.settle_timeout_s`."""
-        network, monitor = self.network, self._monitor
-        deadline_s, is_repair = (
-            network.now + self._scenario.upkeep.settle_timeout_s,
-            network.ledger.phase == "settled",
-        )
-        wait_s, was_right = monitor.period_s / 4, False
-        while True:
-            census = network.take_census(links=True)
-            if is_repair:
-                monitor.record(census)
-                self._info.links_repaired_s, self._info.entries_repaired_s = monitor.repair_times_s
-            else:
-                monitor.note_lag(census)
-            is_right = census.is_right and not network.joining
-            if is_right and is_repair and not was_right:
-                # Nodes may still be waiting on the dead, and would have queries asked again. Let that run out.
-                was_right = True
-                network.sleep(self._scenario.upkeep.failure_timeout_s)
-                continue
-            if is_right or network.now >= deadline_s:
-                return is_right
-            was_right = False
-            self._show(f"settling: {census.wrong_links:,} links, {census.wrong_entries:,} entries wrong", 0, None)
-            # Stored entries take whole refresh periods to expire, which needs less watching than links do.
-            wait_s = (
-                monitor.period_s * (1 if census.wrong_links else 2) if is_repair else min(2 * wait_s, monitor.period_s)
-            )
+        network, period_s = self.network, self._monitor.period_s
+        deadline_s, wait_s = network.now + self._scenario.upkeep.settle_timeout_s, period_s / 4
+        while not (is_right := self._is_right(self._monitor.note_lag)) and network.now < deadline_s:
+            wait_s = min(2 * wait_s, period_s)
             network.sleep(wait_s)
+        return is_right
+
+    def await_repair(self) -> None:
+        """Settle, with samples for the figures and the times to repair.
+
+        When all is right, nodes may still be waiting on the dead and would have queries asked again. So it must
+        be right once more, a failure timeout later.
+        """
+        network, monitor, upkeep = self.network, self._monitor, self._scenario.upkeep
+        deadline_s, was_right = network.now + upkeep.settle_timeout_s, False
+        while True:
+            is_right = self._is_right(monitor.record)
+            self._info.links_repaired_s, self._info.entries_repaired_s = monitor.repair_times_s
+            if (is_right and was_right) or network.now >= deadline_s:
+                return
+            was_right = is_right
+            network.sleep(upkeep.failure_timeout_s if is_right else monitor.period_s)
 
     def run_queries(self) -> float:
         """The workload of a quiet phase, with `queries.concurrency` in flight. Returns how long it took."""
@@ -181,6 +176,12 @@ class Phases:
 
     def _show(self, activity: str, done: float, total: float | None) -> None:
         self._progress(self.network.method.name, activity, done, total)
+
+    def _is_right(self, note: Callable[[Census], None]) -> bool:
+        census = self.network.take_census(links=True)
+        note(census)
+        self._show(f"settling: {census.wrong_links:,} links, {census.wrong_entries:,} entries wrong", 0, None)
+        return census.is_right and not self.network.joining
 
     def _await_joins(self, at_most: int) -> None:
         network, timeout_s = self.network, self._scenario.upkeep.settle_timeout_s
