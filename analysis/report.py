@@ -22,6 +22,7 @@ _HOTTEST_NODES = 3
 _Layout = dict[str, tuple[str, Callable[[float], str]]]
 _ANSWERS: _Layout = {
     "complete": ("complete", count),
+    "of them, with misses": ("complete_with_misses", count),
     "partial": ("partial", count),
     "timeout": ("timeout", count),
     "issuer lost": ("source_lost", count),
@@ -29,7 +30,10 @@ _ANSWERS: _Layout = {
     "results per query": ("results", number),
     "false positives": ("false_positive_rate", percent),
     "stale results": ("stale", count),
-    "latency p50 (ms)": ("latency_p50_ms", number),
+}
+_LATENCY: _Layout = {
+    "retries": ("retries", count),
+    "p50 (ms)": ("latency_p50_ms", number),
     "p95 (ms)": ("latency_p95_ms", number),
     "p99 (ms)": ("latency_p99_ms", number),
 }
@@ -75,6 +79,7 @@ def write_report(path: str | Path, figures: bool = True) -> pd.DataFrame:
         busiest=_hottest(run, "message_load", "messages received", "busy_keys", "keys (lookups served)"),
         fullest=_hottest(run, "storage", "entries", "hot_keys", "keys (IDs stored)"),
         answers=_formatted(summary[summary["queries"] > 0], _ANSWERS),
+        latency=_formatted(summary[summary["queries"] > 0], _LATENCY),
         load=_formatted(summary[summary["phase"] == "steady"], _LOAD),
         upkeep=_formatted(summary, _UPKEEP),
         scenario=scenario_file.read_text(encoding="utf-8") if run.scenario else "",

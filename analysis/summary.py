@@ -109,6 +109,9 @@ def _query_columns(queries: pd.DataFrame) -> dict[str, float]:
         "queries": len(queries),
         "queries_counted": len(counted),
         **{outcome: int((queries["outcome"] == outcome).sum()) for outcome in measures.OUTCOMES},
+        "complete_with_misses": int(
+            ((counted["outcome"] == "complete") & (counted["found"] < counted["expected"])).sum()
+        ),
         "path_length": counted["path_length"].mean(),
         "messages": counted["messages"].mean(),
         "results": counted["results"].mean(),

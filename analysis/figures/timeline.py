@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from analysis import measures, style
-from analysis.figures.chart import Chart, Looks, scale_recall, scale_y, shown_in
+from analysis.figures.chart import Chart, Looks, scale_recall, scale_y, shown_in, spans_decades
 from analysis.run import Run
 
 _MAX_BINS = 40
@@ -49,8 +49,10 @@ def query_bins(run: Run) -> pd.DataFrame:
     queries = _on_churn_clock(run, measures.counted(run.queries[run.queries["phase"] == "churn"]), "issued_s")
     rows = []
     if not queries.empty:
-        width_s = max(1, math.ceil(queries["time_s"].max() / _MAX_BINS))
-        places = queries["time_s"] // width_s
+        end_s = measures.earliest([schedule_end_s(run), queries["time_s"].max() + 1])
+        width_s = max(1, math.ceil(end_s / _MAX_BINS))
+        # The few that were issued late join the last stretch: in one of their own they would draw a spike.
+        places = (queries["time_s"] // width_s).clip(upper=max(0, round(end_s / width_s) - 1))
         for method, of_method in queries.groupby("method", sort=False):
             # An empty stretch gets a row too, so that the line has a gap there.
             for place in range(int(places[of_method.index].max()) + 1):
@@ -94,7 +96,11 @@ def schedule_end_s(run: Run) -> float:
 def _samples(run: Run) -> pd.DataFrame:
     samples = _on_churn_clock(run, run.samples, "at_s")
     node_seconds = samples["population"] * samples["interval_s"]
-    return samples.assign(upkeep_per_node_per_s=samples["upkeep_sent"] / node_seconds.where(node_seconds > 0))
+    has_entries = samples["method"].isin([method for method in run.methods if run.stores_entries(method)])
+    return samples.assign(
+        upkeep_per_node_per_s=samples["upkeep_sent"] / node_seconds.where(node_seconds > 0),
+        wrong_entries=samples["wrong_entries"].where(has_entries),
+    )
 
 
 def _on_churn_clock(run: Run, table: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -143,6 +149,10 @@ def _draw_measure(ax: Axes, data: pd.DataFrame, column: str, shown: Looks) -> No
     ax.set_ylabel(_AXIS_NAMES[column])
     if column == "recall":
         scale_recall(ax, data["recall"].min())
+    elif column.startswith("wrong") and spans_decades([1, data[column].max()]):
+        # The last few decide the time to repair, and would pass for none beside the peak.
+        style.log_scale(ax, ax.yaxis, with_zero=True)
+        ax.set_ylim(-0.2, 1.5 * data[column].max())
     else:
         scale_y(ax, data[column])
 

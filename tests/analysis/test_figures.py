@@ -144,3 +144,24 @@ def test_the_dotted_line_is_where_churn_stops_not_where_the_last_answer_came(tmp
     files = {"queries": [query(phase="churn", issued_s=55.5, ended_s=65)], "samples": [sample(51), sample(70)]}
     chart = charts_of(time_charts, load_run(write_run(tmp_path, info, scenario, **files)))["population-over-time"]
     assert [line.get_xdata()[0] for line in chart.figure.axes[0].lines if line.get_linestyle() == ":"] == [end_s]
+
+
+def test_queries_issued_late_get_no_stretch_of_their_own(tmp_path):
+    info = {"methods": {"ssa": {"phases": {"churn": {"started_s": 10}}}}}
+    queries = [query(phase="churn", issued_s=at_s) for at_s in (10.5, 11.5, 12.01)]
+    bins = query_bins(load_run(write_run(tmp_path, info, "[churn]\nduration_s = 2", queries=queries)))
+    assert bins[["time_s", "queries"]].values.tolist() == [[0.5, 1], [1.5, 2]]
+
+
+def test_only_methods_that_store_entries_have_a_curve_of_wrong_ones(tmp_path):
+    samples = [sample(51), sample(51, method="dst", wrong_entries=7)]
+    run = load_run(write_run(tmp_path, samples=samples, nodes=[node(0), node(0, method="dst", stored_ids=2)]))
+    data = charts_of(time_charts, run)["wrong-links-over-time"].data
+    assert data.set_index("method")["wrong_entries"].dropna().to_dict() == {"dst": 7}
+
+
+def test_the_last_wrong_link_stands_clear_of_none(tmp_path):
+    samples = [sample(50 + second, wrong_links=wrong) for second, wrong in enumerate([8000, 1, 0])]
+    ax = charts_of(time_charts, load_run(write_run(tmp_path, samples=samples)))["wrong-links-over-time"].figure.axes[0]
+    none, one, peak = ax.transData.transform([(0, 0), (0, 1), (0, 8000)])[:, 1]
+    assert one - none > 0.05 * (peak - none)

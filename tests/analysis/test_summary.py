@@ -136,3 +136,9 @@ def test_costs_that_the_comparison_leaves_out_are_named(tmp_path):
     assert said("plain", index_bytes=0, retries=0) == []
     index, retried = said("both", index_bytes=1200, retries=1)
     assert "1,200 bytes a node, beside 700" in index and "counts as upkeep" in retried
+
+
+def test_a_query_that_believes_itself_complete_may_have_missed_a_match(tmp_path):
+    queries = [query(), query(expected=2), query(expected=2, outcome="partial")]
+    row = summarise(load_run(write_run(tmp_path, queries=queries))).iloc[0]
+    assert (row["complete"], row["complete_with_misses"]) == (2, 1)
