@@ -12,9 +12,9 @@ from topologies.protocol import Protocol
 def load_protocol(source: str) -> type[Protocol]:
     place, _, name = source.rpartition(":")
     module = _import_file(Path(place)) if place.endswith(".py") else importlib.import_module(place)
-    found = getattr(module, name)
+    found = getattr(module, name, None)
     if not (isinstance(found, type) and issubclass(found, Protocol)):
-        raise TypeError(f"{name} is not a protocol class")
+        raise TypeError(f"it has no protocol class named {name}")
     return found
 
 

@@ -165,5 +165,5 @@ class SubstringWorkload(Workload):
 
 def _given_queries(scenario: Scenario) -> list[TextQuery]:
     queries, keep_case = scenario.queries, scenario.labels.keep_case
-    words = [text_query(word, False, keep_case) for word in queries.words or ()]
+    words = [text_query(word.lstrip("#＃") or word, False, keep_case) for word in queries.words or ()]
     return words + [text_query(pattern, True, keep_case) for pattern in queries.patterns or ()]

@@ -3,6 +3,7 @@ import pytest
 from emulator.engines.sim import WIRE_DELAY_S
 from skipyard.fuzzing import faults_found, how_to_replay
 from tests.support import network_of, run, search, settle
+from topologies.skipgraph.vectors import Alphabet
 
 METHODS = ["ssa", "pier3", "dst"]
 QUICK = {"refresh_period_s": 6}
@@ -145,3 +146,19 @@ def test_a_node_that_leaves_withdraws_its_entries_wherever_they_have_moved(metho
 def test_calls_to_strangers_stall_no_query():
     rows = run(nodes=30, methods=["ssa"], network={"latency_ms": 40}, queries={"count": 6000, "word_lengths": [3]})
     assert not any(row["retries"] for row in rows.rows("queries"))
+
+
+def test_a_ring_that_falls_into_two_closed_parts_is_joined_by_its_scouts():
+    """By key, the ring of the digit 1 is 0 1 | 4 | 7 8 | 11, with two nodes of the other ring at each bar."""
+    upper = {0: [1, 0, 0, 0], 1: [1, 0, 0, 1], 4: [1, 0, 1], 7: [1, 1, 0, 0], 8: [1, 1, 0, 1], 11: [1, 1, 1]}
+    digits = [upper.get(node, [0, *map(int, f"{node:04b}")]) for node in range(14)]
+    nodes = [{"number": node, "vector": Alphabet(2).pack(vector)} for node, vector in enumerate(digits)]
+    with network_of("pier3", nodes, bootstrap="preload", upkeep={"probe_period_s": 1000}) as network:
+        for gone in 4, 11:
+            network.kill(gone)
+            for protocol in protocols(network).values():
+                protocol.watch.probe(gone)
+        network.sleep(4)
+        assert network.take_census(links=True).wrong_links == 4
+        network.sleep(4)
+        assert network.take_census(links=True).wrong_links == 0

@@ -9,7 +9,8 @@ from topologies.dht.routing import Addressed, NumericRouter, hashed
 from topologies.skipgraph.node import SkipGraphNode
 from topologies.watch import CAREFUL
 
-LIFETIME_PERIODS = 2
+LIFETIME_PERIODS = 2.2
+"""Over two, so that an entry whose last renewal died with its owner lasts until the next."""
 
 Posting = tuple[str, str]
 """The key at which an insert starts, and the path of the entry that names this node."""

@@ -9,10 +9,14 @@ from topologies.protocol import Host, Ideal, Links, Load, Message, Profile, Prot
 from topologies.skipgraph.ideal import GraphPreload, IdealSkipGraph
 from topologies.skipgraph.keys import Card
 from topologies.skipgraph.linker import Linker
+from topologies.skipgraph.scout import Scouts
 from topologies.skipgraph.table import Table
 from topologies.skipgraph.vectors import alphabet_of
 from topologies.strangers import Strangers
 from topologies.watch import Watch
+
+SCOUTINGS_AFTER_A_LOSS = 3
+"""A failure timeout apart, since the ring below may itself be under repair."""
 
 
 class Goodbye(Message, frozen=True):
@@ -39,6 +43,8 @@ class SkipGraphNode(Protocol):
         )
         table = Table(self.card_of(profile), self.alphabet)
         self.linker = Linker(self, table, self.watch, self._strangers, on_met=self.on_met, on_calm=self._on_calm)
+        self._scouts = Scouts(self, self.linker)
+        self._scoutings_owed = 0
         self._to_probe: list[int] = []
         self._probing = False
         self._needs_company = False
@@ -149,6 +155,12 @@ class SkipGraphNode(Protocol):
         if (was_stranger and peer not in self.table.cards) or view != self.table.view(peer):
             self.linker.doubt([peer])
 
+    def _scout(self) -> None:
+        self._scouts.send_out()
+        self._scoutings_owed -= 1
+        if self._scoutings_owed:
+            self.host.after(self.settings.failure_timeout_s, self._scout)
+
     def _on_silent(self, peer: int) -> None:
         self._strangers.give_up(peer)
         self._part_from(peer, [])
@@ -160,6 +172,10 @@ class SkipGraphNode(Protocol):
         self._part_from(sender, goodbye.hints)
 
     def _part_from(self, peer: int, hints: list[Card]) -> None:
-        self._needs_company |= peer in self.table.cards
+        if peer in self.table.cards:
+            self._needs_company = True
+            if not self._scoutings_owed:
+                self.host.after(self.settings.failure_timeout_s, self._scout)
+            self._scoutings_owed = SCOUTINGS_AFTER_A_LOSS
         self.linker.drop(peer, hints)
         self.on_gone(peer)

@@ -1,0 +1,52 @@
+"""Finds a ring that has fallen in two.
+
+When the nodes between two stretches of a ring die, each stretch may close on itself, and every neighbour agrees. A
+ring has one link that wraps, so then at least one such link is false. Its holder finds out by sending a scout along
+the ring below, to the next node that belongs in its own ring.
+"""
+
+from bisect import bisect_left
+
+from topologies.protocol import Message, Protocol
+from topologies.skipgraph.keys import Key, owner
+from topologies.skipgraph.linker import Linker
+
+HOPS_PER_SYMBOL = 32
+"""A scout meets its own symbol once in an alphabet's worth of hops. This ends one that is caught in a loop."""
+
+
+class Scout(Message, frozen=True):
+    origin: int
+    vector: int
+    level: int
+    """Of the ring in doubt. The scout walks the one below."""
+    at: Key
+    hops: int
+
+
+class Scouts:
+    def __init__(self, node: Protocol, linker: Linker) -> None:
+        self._host = node.host
+        self._linker = linker
+        node.handle(Scout, self._on_scout)
+
+    def send_out(self) -> None:
+        table = self._linker.table
+        for key, row in zip(table.me.keys, table.rows, strict=True):
+            for level in range(1, len(row) // 2):
+                if row[2 * level + 1] < key and row[2 * level + 1] != row[2 * level - 1]:
+                    self._pass_on(Scout(table.me.node, table.me.vector, level, key, 0))
+
+    def _on_scout(self, sender: int, scout: Scout) -> None:
+        table = self._linker.table
+        if table.alphabet.shared(table.me.vector, scout.vector) < scout.level:
+            self._pass_on(scout)
+        elif scout.origin != table.me.node and scout.origin not in table.cards:
+            self._linker.doubt([scout.origin])
+
+    def _pass_on(self, scout: Scout) -> None:
+        table = self._linker.table
+        place = bisect_left(table.me.keys, scout.at)
+        right = table.rows[place][2 * scout.level - 1 :][:1] if place < len(table.rows) else []
+        if right and scout.hops < HOPS_PER_SYMBOL * table.alphabet.size:
+            self._host.send(owner(right[0]), Scout(scout.origin, scout.vector, scout.level, right[0], scout.hops + 1))
