@@ -1,10 +1,9 @@
 """Each benchmark, as rows of what was measured, its value and what it is set against."""
 
-import gc
 from collections.abc import Callable, Iterator
 from statistics import median
 from time import monotonic, process_time
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -63,14 +62,7 @@ def idle(nodes: int, rounds: int) -> Iterator[Row]:
 
 
 def memory(nodes: int, rounds: int) -> Iterator[Row]:
-    """What the whole machine has less of, so that kernel buffers, page tables and the orchestrator count too."""
-    free_before = psutil.virtual_memory().available
-    with phases_of(plan_of("ssa", nodes)) as phases:
-        build(phases)
-        query_in_peace(phases)
-        each_mib = (free_before - psutil.virtual_memory().available) / 2**20 / nodes
-        own_mib = sum(row.memory_mib or 0 for row in phases.network.ledger.last_rows.values()) / nodes
-    yield f"ssa: memory per node, {nodes:,} processes", f"{each_mib:.1f} MiB", f"{own_mib:.1f} MiB of it PSS"
+    yield _cost(nodes, {}).row(f"ssa: a whole run, {nodes:,} processes")
 
 
 def chord(nodes: int, rounds: int) -> Iterator[Row]:
@@ -87,40 +79,34 @@ def chord(nodes: int, rounds: int) -> Iterator[Row]:
 
 
 def growth(nodes: int, rounds: int) -> Iterator[Row]:
-    """A whole `ssa` run by joins, and the same with ten times as much of one thing."""
-    usual_s, usual_mib, orchestrator_s = _cost(nodes, {})
-    yield (
-        f"ssa: a whole run, {nodes:,} processes",
-        f"{usual_s:.1f} s, {usual_mib:,.0f} MiB",
-        _share(orchestrator_s, usual_s),
-    )
-    for what, count, keys in (
-        ("queries", nodes, {"queries.count": 2000}),
-        ("labels per node", nodes, {"labels.per_node": 10}),
-        ("nodes", 10 * nodes, {}),
-    ):
-        took_s, mib, orchestrator_s = _cost(count, keys)
-        yield (
-            f"  with 10 times the {what}",
-            f"x{took_s / usual_s:.1f}, x{mib / usual_mib:.1f}",
-            _share(orchestrator_s, took_s),
-        )
+    """A whole run, and the same with ten times as much of one thing."""
+    yield from memory(nodes, rounds)
+    yield _cost(nodes, {"queries.count": 2000}).row("  with 10 times the queries")
+    yield _cost(nodes, {"labels.per_node": 10}).row("  with 10 times the labels per node")
+    yield _cost(10 * nodes, {}).row("  with 10 times the nodes")
 
 
-def _cost(nodes: int, keys: dict[str, Any]) -> tuple[float, float, float]:
-    """The time, the memory of the nodes and the orchestrator, and the orchestrator's CPU time."""
-    gc.collect()
-    began_s, cpu_before_s = monotonic(), process_time()
-    with phases_of(plan_of("ssa", nodes, **keys)) as phases:
+class _Cost(NamedTuple):
+    duration_s: float
+    node_mib: float
+    """What the whole machine has less of, so that kernel buffers, page tables and the orchestrator count too."""
+    pss_mib: float
+    orchestrator_s: float
+
+    def row(self, what: str) -> Row:
+        details = f"{self.pss_mib:.1f} MiB of it PSS; orchestrator {self.orchestrator_s / self.duration_s:.2f} cores"
+        return what, f"{self.duration_s:.0f} s, {self.node_mib:.1f} MiB a node", details
+
+
+def _cost(nodes: int, keys: dict[str, Any]) -> _Cost:
+    plan = plan_of("ssa", nodes, **keys)
+    began_s, cpu_before_s, free_before = monotonic(), process_time(), psutil.virtual_memory().available
+    with phases_of(plan) as phases:
         build(phases)
         query_in_peace(phases)
-        nodes_mib = sum(row.memory_mib or 0 for row in phases.network.ledger.last_rows.values())
-        own_mib = psutil.Process().memory_info().rss / 2**20
-    return monotonic() - began_s, nodes_mib + own_mib, process_time() - cpu_before_s
-
-
-def _share(orchestrator_s: float, took_s: float) -> str:
-    return f"orchestrator: {orchestrator_s / took_s:.2f} cores"
+        used_mib = (free_before - psutil.virtual_memory().available) / 2**20
+        pss_mib = sum(row.memory_mib or 0 for row in phases.network.ledger.last_rows.values())
+    return _Cost(monotonic() - began_s, used_mib / nodes, pss_mib / nodes, process_time() - cpu_before_s)
 
 
 BENCHMARKS: dict[str, tuple[Callable[[int, int], Iterator[Row]], int]] = {

@@ -23,4 +23,4 @@ def command(
     for name in names or QUICK:
         measure, usual_nodes = BENCHMARKS[name]
         for what, value, against in measure(nodes or usual_nodes, rounds):
-            say(f"{what:<52}{value:>18}  {against}".rstrip())
+            say(f"{what:<52}{value:>22}  {against}".rstrip())
