@@ -162,3 +162,12 @@ def test_a_ring_that_falls_into_two_closed_parts_is_joined_by_its_scouts():
         assert network.take_census(links=True).wrong_links == 4
         network.sleep(4)
         assert network.take_census(links=True).wrong_links == 0
+
+
+def test_loss_does_not_shorten_the_paths_of_lookups():
+    def path(loss):
+        keys = {"nodes": 60, "bootstrap": "preload", "methods": ["pier3"], "upkeep": {"probe_period_s": 1000}}
+        rows = run(**keys, queries={"count": 100, "word_lengths": [3]}, network={"loss": loss})
+        return sum(row["path_length"] for row in rows.rows("queries"))
+
+    assert path(0.03) == pytest.approx(path(0), rel=0.02)

@@ -5,6 +5,7 @@ A node that is named checks its own labels, so an entry that is out of date cost
 
 from abc import abstractmethod
 from collections.abc import Iterable
+from typing import ClassVar
 
 from topologies.dht.node import DhtNode
 from topologies.dht.routing import Addressed, hashed
@@ -14,6 +15,8 @@ from topologies.text import TextQuery
 
 
 class Lookup(Addressed, frozen=True):
+    takes_shortcuts: ClassVar[bool] = False  # also when sent again, or loss would seem to shorten paths
+
     search: int
     issuer: int
     key: str

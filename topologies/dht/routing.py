@@ -7,7 +7,7 @@ last ring, go all the way round and then to the closest node. So the owner does 
 from collections.abc import Callable
 from functools import lru_cache
 from hashlib import sha1
-from typing import Any
+from typing import Any, ClassVar
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -46,6 +46,9 @@ class Walk(Struct, frozen=True, array_like=True, gc=False):
 class Addressed(Routed, frozen=True, kw_only=True):
     """A message for whoever owns `target`."""
 
+    takes_shortcuts: ClassVar[bool] = True
+    """Otherwise it keeps to the paper's route, unless that is blocked."""
+
     target: int
     query: int = UPKEEP
     hops: int = 0
@@ -76,8 +79,7 @@ class NumericRouter:
         left, right = rings[level]
         suspects = node.watch.suspects
         sure = not (suspects or node.linker.doubted) or (node.trusts(left) and node.trusts(right))
-        # Queries keep to the paper's route unless it is blocked. Upkeep takes any way that is shorter.
-        if (message.query == UPKEEP or not sure) and (closer := self._closer_peer(message.target, level)) is not None:
+        if (message.takes_shortcuts or not sure) and (closer := self._closer_peer(message.target, level)) is not None:
             self._forward(closer, message, None)
             return
         if walk is None or walk.level != level:
