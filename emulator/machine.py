@@ -14,10 +14,10 @@ import psutil
 from emulator.errors import BadInput
 
 # Measured; see docs/performance.md.
-PROCESS_MIB = 3.0
-CONNECTION_MIB = 0.06
+PROCESS_MIB = 4.5
+CONNECTION_MIB = 0.05
 SIM_NODE_MIB = 0.008
-LABEL_MIB = {"process": 0.2, "sim": 0.012}
+LABEL_MIB = {"process": 0.4, "sim": 0.012}
 THREADS_PER_NODE = 3
 """The node's own, and ZeroMQ's for input and output and for closing sockets."""
 SPARE_FILES = 256

@@ -15,7 +15,7 @@ from emulator.engines.sim import SimEngine
 from emulator.errors import BadInput
 from emulator.inputs.matrix import read_matrix
 from emulator.population import Population
-from emulator.scenario import Scenario
+from emulator.scenario import Scenario, Upkeep
 from emulator.schedule import Schedule
 from emulator.workloads.base import WORKLOADS, workload_named
 from node.loading import load_protocol
@@ -63,6 +63,11 @@ class Plan:
         labels = machine.usual_labels(label for profile in founders for label in profile.labels)
         self._make_room(schedule.most_at_once, labels / scenario.nodes)
         self.notes = [self.population.how_read] if self.population.how_read else []
+        if (upkeep := scenario.upkeep).probe_period_s > Upkeep().probe_period_s and schedule.duration_s:
+            self.notes.append(
+                f"Nodes probe every {upkeep.probe_period_s:g} s and publish every {upkeep.refresh_period_s:g} s, so "
+                "repair is slower than at the usual periods. Set them under [upkeep] to compare network sizes."
+            )
         if self._placement is not None:
             self.notes.append(self._placement.describe(scenario.nodes))
         for workload in dict.fromkeys(method.protocol.workload for method in self.methods):

@@ -21,6 +21,8 @@ BUNDLED = Path(__file__).with_name("scenarios")
 PATH_KEYS = (("labels", "file"), ("churn", "trace"), ("network", "matrix"))
 DEFAULT_SHAPES = {"weibull": 0.5, "pareto": 3.0}
 DEFAULT_FAULT_SHARE, DEFAULT_FAULT_S = 0.3, 10.0
+MOST_NODES_AT_FULL_UPKEEP = 500
+"""Beyond this many processes the default periods grow with the network, or upkeep alone would fill two cores."""
 _LONG_ESCAPES = {"b": r"\u0008", "t": r"\u0009", "n": r"\u000a", "f": r"\u000c", "r": r"\u000d"}
 
 Keys = dict[str, Any]
@@ -41,7 +43,7 @@ def make_scenario(keys: Keys, overrides: Mapping[str, Any] | None = None) -> Sce
     keys = with_absolute_paths(with_overrides(keys, overrides or {}), Path.cwd())
     _refuse_unknown(keys, msgspec.inspect.type_info(Scenario), "")
     try:
-        return _filled_in(msgspec.convert(keys, Scenario))
+        return _filled_in(msgspec.convert(keys, Scenario), keys)
     except msgspec.ValidationError as error:
         raise BadInput(_explain(str(error), keys)) from None
 
@@ -118,7 +120,7 @@ def _without_none(value: Any) -> Any:
     return [_without_none(inner) for inner in value] if isinstance(value, list) else value
 
 
-def _filled_in(scenario: Scenario) -> Scenario:
+def _filled_in(scenario: Scenario, given: Keys) -> Scenario:
     """Write out the defaults that depend on another key, so that the saved scenario shows them."""
 
     def filled(fault: Fault) -> Fault:
@@ -128,7 +130,12 @@ def _filled_in(scenario: Scenario) -> Scenario:
     churn = scenario.churn
     if churn is not None and churn.shape is None:
         churn = replace(churn, shape=DEFAULT_SHAPES.get(churn.model))
-    return replace(scenario, churn=churn, faults=[filled(fault) for fault in scenario.faults])
+    upkeep = scenario.upkeep
+    if scenario.engine == "process" and scenario.cluster is None and scenario.nodes > MOST_NODES_AT_FULL_UPKEEP:
+        stretch = scenario.nodes / MOST_NODES_AT_FULL_UPKEEP
+        periods = {"probe_period_s", "refresh_period_s", "settle_timeout_s"} - given.get("upkeep", {}).keys()
+        upkeep = replace(upkeep, **{name: round(getattr(upkeep, name) * stretch, 3) for name in periods})
+    return replace(scenario, churn=churn, upkeep=upkeep, faults=[filled(fault) for fault in scenario.faults])
 
 
 def _table_type(kind: msgspec.inspect.Type) -> msgspec.inspect.StructType | None:

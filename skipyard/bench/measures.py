@@ -1,11 +1,10 @@
 """Each benchmark, as rows of what was measured, its value and what it is set against."""
 
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from statistics import median
 from time import monotonic, process_time
 from typing import Any, NamedTuple
-
-import psutil
 
 from emulator.machine import cores
 from orchestrator import build, query_in_peace
@@ -89,7 +88,7 @@ def growth(nodes: int, rounds: int) -> Iterator[Row]:
 class _Cost(NamedTuple):
     duration_s: float
     node_mib: float
-    """What the whole machine has less of, so that kernel buffers, page tables and the orchestrator count too."""
+    """The nodes' PSS and what the kernel's own memory has grown by."""
     pss_mib: float
     orchestrator_s: float
 
@@ -100,13 +99,19 @@ class _Cost(NamedTuple):
 
 def _cost(nodes: int, keys: dict[str, Any]) -> _Cost:
     plan = plan_of("ssa", nodes, **keys)
-    began_s, cpu_before_s, free_before = monotonic(), process_time(), psutil.virtual_memory().available
+    began_s, cpu_before_s, kernel_before_mib = monotonic(), process_time(), _kernel_mib()
     with phases_of(plan) as phases:
         build(phases)
         query_in_peace(phases)
-        used_mib = (free_before - psutil.virtual_memory().available) / 2**20
+        kernel_mib = _kernel_mib() - kernel_before_mib
         pss_mib = sum(row.memory_mib or 0 for row in phases.network.ledger.last_rows.values())
-    return _Cost(monotonic() - began_s, used_mib / nodes, pss_mib / nodes, process_time() - cpu_before_s)
+    return _Cost(monotonic() - began_s, (pss_mib + kernel_mib) / nodes, pss_mib / nodes, process_time() - cpu_before_s)
+
+
+def _kernel_mib() -> float:
+    """Sockets and their buffers, page tables and threads' stacks."""
+    fields = (line.split() for line in Path("/proc/meminfo").read_text().splitlines())
+    return sum(int(kib) for name, kib, *_ in fields if name in ("SUnreclaim:", "PageTables:", "KernelStack:")) / 1024
 
 
 BENCHMARKS: dict[str, tuple[Callable[[int, int], Iterator[Row]], int]] = {

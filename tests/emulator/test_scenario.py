@@ -84,3 +84,13 @@ def test_the_reference_names_every_key():
     docs = "".join(path.read_text() for path in (Path(__file__).parents[2] / "docs").glob("*.md"))
     keys = {key.rpartition(".")[2] for key in _all_keys(msgspec.inspect.type_info(Scenario))}
     assert [key for key in keys if not re.search(rf"`\[*(\w+\.)?{key}\]*`|\n{key} = ", docs)] == []
+
+
+def test_default_periods_grow_only_for_many_processes_on_one_machine():
+    def periods(**keys):
+        upkeep = make_scenario(keys).upkeep
+        return upkeep.probe_period_s, upkeep.refresh_period_s
+
+    assert periods(nodes=500) == periods(nodes=2000, engine="sim") == (1, 30)
+    assert periods(nodes=2000) == (4, 120)
+    assert periods(nodes=2000, upkeep={"probe_period_s": 1}) == (1, 120)
