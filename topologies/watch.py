@@ -13,6 +13,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from topologies.protocol import UPKEEP, Message, Protocol, Timer
+from topologies.recent import Recent
 from topologies.strangers import Strangers
 
 PINGS_TO_GIVE_UP = 6
@@ -83,7 +84,7 @@ class Watch:
         self._refuted: dict[int, float] = {}
         """Rumours whose subject has answered since. They are neither told nor believed."""
         self._unacknowledged: dict[int, Timer] = {}
-        self._received: dict[tuple[int, int], None] = {}
+        self._received = Recent(MOST_RECEIPTS_KEPT)
         self._receipts = 0
         self._round_trip_s = 0.0
         self._round_trip_spread_s = 0.0
@@ -205,12 +206,7 @@ class Watch:
         if not message.receipt:
             return True
         self._host.send(sender, Ack(message.receipt))
-        if (sender, message.receipt) in self._received:
-            return False
-        self._received[sender, message.receipt] = None
-        if len(self._received) > MOST_RECEIPTS_KEPT:
-            del self._received[next(iter(self._received))]
-        return True
+        return self._received.is_new((sender, message.receipt))
 
     def _await_ack(self, on_silence: Callable[..., None], to: int, message: Routed, reroute: object) -> None:
         timer = self._host.after(self.ack_timeout_s, on_silence, to, message, reroute)

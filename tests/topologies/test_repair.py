@@ -3,6 +3,7 @@ import pytest
 from emulator.engines.sim import WIRE_DELAY_S
 from skipyard.fuzzing import faults_found, how_to_replay
 from tests.support import network_of, run, search, settle
+from topologies.skipgraph.scout import Scout
 from topologies.skipgraph.vectors import Alphabet
 
 METHODS = ["ssa", "pier3", "dst"]
@@ -171,3 +172,16 @@ def test_loss_does_not_shorten_the_paths_of_lookups():
         return sum(row["path_length"] for row in rows.rows("queries"))
 
     assert path(0.03) == pytest.approx(path(0), rel=0.02)
+
+
+def test_a_scout_whose_origin_has_left_the_ring_goes_round_it_once():
+    nodes = [{"vector": Alphabet(2).pack([0, *map(int, f"{node:03b}")])} for node in range(8)]
+    with network_of("pier3", nodes, bootstrap="preload", upkeep={"probe_period_s": 1000}) as network:
+        network.sleep(0.01)
+        network.take_census()
+        before, first = network.ledger.totals.upkeep_sent, protocols(network)[0]
+        for _ in range(2):
+            first.handlers[Scout](99, Scout(99, Alphabet(2).pack([1]), 1, first.table.me.keys[0], 0.0))
+        network.sleep(0.01)
+        network.take_census()
+        assert network.ledger.totals.upkeep_sent - before == 8

@@ -8,11 +8,11 @@ the ring below, to the next node that belongs in its own ring.
 from bisect import bisect_left
 
 from topologies.protocol import Message, Protocol
+from topologies.recent import Recent
 from topologies.skipgraph.keys import Key, owner
 from topologies.skipgraph.linker import Linker
 
-HOPS_PER_SYMBOL = 32
-"""A scout meets its own symbol once in an alphabet's worth of hops. This ends one that is caught in a loop."""
+MOST_SCOUTS_REMEMBERED = 256
 
 
 class Scout(Message, frozen=True):
@@ -21,13 +21,14 @@ class Scout(Message, frozen=True):
     level: int
     """Of the ring in doubt. The scout walks the one below."""
     at: Key
-    hops: int
+    sent_at: float
 
 
 class Scouts:
     def __init__(self, node: Protocol, linker: Linker) -> None:
         self._host = node.host
         self._linker = linker
+        self._passed = Recent(MOST_SCOUTS_REMEMBERED)
         node.handle(Scout, self._on_scout)
 
     def send_out(self) -> None:
@@ -35,7 +36,7 @@ class Scouts:
         for key, row in zip(table.me.keys, table.rows, strict=True):
             for level in range(1, len(row) // 2):
                 if row[2 * level + 1] < key and row[2 * level + 1] != row[2 * level - 1]:
-                    self._pass_on(Scout(table.me.node, table.me.vector, level, key, 0))
+                    self._pass_on(Scout(table.me.node, table.me.vector, level, key, self._host.now))
 
     def _on_scout(self, sender: int, scout: Scout) -> None:
         table = self._linker.table
@@ -48,5 +49,6 @@ class Scouts:
         table = self._linker.table
         place = bisect_left(table.me.keys, scout.at)
         right = table.rows[place][2 * scout.level - 1 :][:1] if place < len(table.rows) else []
-        if right and scout.hops < HOPS_PER_SYMBOL * table.alphabet.size:
-            self._host.send(owner(right[0]), Scout(scout.origin, scout.vector, scout.level, right[0], scout.hops + 1))
+        # One that has been here is a repeat, or is going round a ring that its origin is no longer in.
+        if right and self._passed.is_new(scout):
+            self._host.send(owner(right[0]), Scout(scout.origin, scout.vector, scout.level, right[0], scout.sent_at))

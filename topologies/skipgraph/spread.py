@@ -12,6 +12,7 @@ from itertools import pairwise
 from msgspec.structs import replace
 
 from topologies.protocol import UPKEEP, Host, Message, Profile, Settings
+from topologies.recent import Recent
 from topologies.search import Search
 from topologies.skipgraph.keys import HIGHEST, LOWEST, Key, Span, just_after, owner
 from topologies.skipgraph.node import SkipGraphNode
@@ -19,6 +20,10 @@ from topologies.skipgraph.spans import Gaps
 from topologies.skipgraph.table import Row
 from topologies.text import TextQuery
 from topologies.watch import Routed
+
+LONG_PATH = 32
+"""Beyond this, repeats are dropped: in a loop, links that repeat messages would multiply them at every hop."""
+MOST_LONG_PATHS_REMEMBERED = 256
 
 
 class Spread(Routed, frozen=True):
@@ -76,6 +81,7 @@ class RangeNode(SkipGraphNode):
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
         self.range_searches: dict[int, RangeSearch] = {}
+        self._looping = Recent(MOST_LONG_PATHS_REMEMBERED)
         self.handle(Spread, self._on_spread)
         self.handle(Covered, self._on_covered)
 
@@ -101,6 +107,12 @@ class RangeNode(SkipGraphNode):
         self.spread(replace(message, hops=message.hops - 1))
 
     def _on_spread(self, sender: int, message: Spread) -> None:
+        if (
+            message.hops > LONG_PATH
+            and not message.receipt
+            and not self._looping.is_new((message.query, message.hops, *message.spans))
+        ):
+            return
         if self.watch.accept(sender, message):
             self.spread(message)
 

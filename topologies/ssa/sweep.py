@@ -6,6 +6,7 @@ tables. Each node names to the issuer those to whom it passed the query, so the 
 """
 
 from topologies.protocol import UPKEEP, Message
+from topologies.recent import Recent
 from topologies.search import Search
 from topologies.skipgraph.keys import owner
 from topologies.skipgraph.node import SkipGraphNode
@@ -64,7 +65,7 @@ class Sweeper:
     def __init__(self, node: SkipGraphNode) -> None:
         self._node = node
         self._searches: dict[int, SweepSearch] = {}
-        self._passed_on: dict[tuple[int, int], None] = {}
+        self._passed_on = Recent(MOST_SWEEPS_REMEMBERED)
         node.handle(Sweep, self._on_sweep)
         node.handle(Swept, self._on_swept)
 
@@ -96,10 +97,7 @@ class Sweeper:
         if edges is None:
             return
         onward = sorted(edges - {sweep.via})
-        if (sweep.query, sweep.attempt) not in self._passed_on:
-            self._passed_on[sweep.query, sweep.attempt] = None
-            if len(self._passed_on) > MOST_SWEEPS_REMEMBERED:
-                del self._passed_on[next(iter(self._passed_on))]
+        if self._passed_on.is_new((sweep.query, sweep.attempt)):
             query, issuer, attempt = sweep.query, sweep.issuer, sweep.attempt
             message = Sweep(query, issuer, attempt, sweep.pattern, node.node, sweep.hops + 1, sweep.is_repeat)
             for peer in onward:
