@@ -47,9 +47,6 @@ class Inspect(Command, frozen=True):
     memory: bool = False
 
 
-AnyCommand = Join | Preload | Leave | SetLabels | Ask | Cut | Inspect
-
-
 TRACED = 1
 """The bit of a query's number that makes nodes note where they sent it."""
 

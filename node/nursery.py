@@ -28,6 +28,7 @@ from node.orphans import die_with
 from node.process import ProcessNode
 from node.relay import relay
 from node.runtime import NetworkSpec
+from node.wire import prepare
 from node.wiring import Wiring
 from topologies.protocol import Profile
 
@@ -112,6 +113,7 @@ class Nursery:
             sys.path += order.import_paths
             self._configuration = order
             self._protocol = load_protocol(order.spec.source)
+            prepare(self._protocol)
             gc.freeze()  # A collection in a child would otherwise write to, and so copy, every inherited page.
         elif isinstance(order, Start):
             self._start(order.profile)

@@ -1,33 +1,30 @@
-"""A node as an OS process: one thread that waits for its sockets and its timers.
-
-On the wire a message is msgpack, `[sender, query, message]`, and is decoded only into the types that the protocol
-handles. Anything else is counted and dropped.
-"""
+"""A node as an OS process: one thread that waits for its sockets and its timers."""
 
 import heapq
-import operator
 import os
 import socket
 from collections.abc import Callable
 from contextlib import suppress
-from functools import reduce
 from itertools import count
 from time import monotonic, process_time
 from typing import Any
 
 import msgspec
-import psutil
 
 from node import control
 from node.runtime import NetworkSpec, Runtime
 from node.sockets import Sockets
+from node.wire import command_decoder, encode, message_decoder
 from node.wiring import LARGEST_MESSAGE_BYTES, Wiring
 from topologies.protocol import Message, Profile, Protocol, Timer
 
 LONGEST_WAIT_S = 3600.0
 
-_encode = msgspec.msgpack.Encoder().encode
-_decode_command = msgspec.msgpack.Decoder(control.AnyCommand).decode
+
+def _pss_mib() -> float:
+    """Read by hand, as psutil's reading would itself add a quarter of a MiB to every node."""
+    with open("/proc/self/smaps_rollup", "rb", buffering=0) as summary:
+        return int(summary.read().partition(b"\nPss:")[2].split()[0]) / 1024
 
 
 class _Stopped(Exception):
@@ -41,8 +38,8 @@ class ProcessNode(Runtime):
         self._cpu_s = 0.0
         self._sockets = Sockets(profile.node, wiring)
         super().__init__(protocol, profile, spec)
-        messages = reduce(operator.or_, self.handlers)
-        self._decode = msgspec.msgpack.Decoder(tuple[int, int, messages]).decode  # type: ignore[valid-type]
+        self._decode = message_decoder(self.handlers)
+        self._decode_command = command_decoder(protocol)
 
     @property
     def now(self) -> float:
@@ -54,11 +51,11 @@ class ProcessNode(Runtime):
         return timer
 
     def transmit(self, to: int, message: Message, query: int) -> None:
-        if not self._sockets.send(to, _encode((self.node, query, message))):
+        if not self._sockets.send(to, encode((self.node, query, message))):
             self.counters.dropped += 1
 
     def report(self, report: control.Report) -> None:
-        self._sockets.report(_encode(report))
+        self._sockets.report(encode(report))
 
     def stop(self) -> None:
         raise _Stopped
@@ -67,7 +64,7 @@ class ProcessNode(Runtime):
         # The process's own clock: the one that psutil reads ticks in 10 ms, which a node may not use in a phase.
         before_s, self._cpu_s = self._cpu_s, process_time()
         self.counters.cpu_s = self._cpu_s - before_s
-        return psutil.Process().memory_full_info().pss / 2**20 if with_memory else None
+        return _pss_mib() if with_memory else None
 
     def run(self) -> None:
         self.report(control.Ready(self.node, os.getpid(), socket.gethostname()))
@@ -88,22 +85,21 @@ class ProcessNode(Runtime):
         self.arrive(sender, query, message)
 
     def _on_command(self, frame: bytes) -> None:
-        command, protocol = _decode_command(frame), self.protocol
-        if isinstance(command, control.Ask):
-            command = control.Ask(command.number, msgspec.convert(command.query, protocol.query_type))
-        elif isinstance(command, control.Preload):
-            command = control.Preload(msgspec.convert(command.state, protocol.preload_type))
-        self.obey(command)
+        self.obey(self._decode_command(frame))
 
     def _fire_timers(self) -> float:
         """Returns the time until the next. One that is set meanwhile waits for the sockets' turn."""
-        timers, now = self._timers, monotonic()
+        timers = self._timers
+        began = now = monotonic()
         while timers:
             due, _, timer = timers[0]
-            if timer.callback is not None and due > now:
-                return min(max(0.0, due - monotonic()), LONGEST_WAIT_S)
-            heapq.heappop(timers)
-            if timer.callback is not None:
-                self.counters.lag_s = max(self.counters.lag_s, now - due)
+            if timer.callback is None:
+                heapq.heappop(timers)
+            elif due > began:
+                return min(due - now, LONGEST_WAIT_S) if due > now else 0.0
+            else:
+                heapq.heappop(timers)
+                self.counters.lag_s = max(self.counters.lag_s, began - due)
                 timer.callback(*timer.args)
+                now = monotonic()
         return LONGEST_WAIT_S

@@ -26,7 +26,7 @@ def relay(node: int, wiring: Wiring) -> None:
 
     sockets.control.send(encode(control.Ready(node, os.getpid())))
     peers = msgspec.msgpack.decode(sockets.control.recv(), type=control.Preload).state
-    dealers = [sockets.dealer(peer) for peer in peers]
+    dealers = [sockets.open(peer) for peer in peers]
     # Links go both ways, so a greeting from every peer shows that all connections are up.
     for dealer in dealers:
         dealer.send(b"")

@@ -65,15 +65,12 @@ class Runtime(Host):
             counters.upkeep_sent += 1
         self.transmit(to, message, query)
 
-    def arrive(self, sender: int, query: int, message: Message) -> None:
-        """Take a message off the wire and through the link shaper."""
-        if self.shaper.is_plain and not self.shaper.cuts:
-            self.receive(sender, query, message)
+    def arrive(self, sender: int, query: int, message: Message, is_shaped: bool = False) -> None:
+        """Take a message off the wire, through the link shaper, and to its handler."""
+        if not (self.shaper.is_plain or is_shaped):
+            for copy, delay_s in enumerate(self.shaper.delays_s(sender)):
+                self.after(delay_s, self.arrive, sender, UPKEEP if copy else query, message, True)
             return
-        for copy, delay_s in enumerate(self.shaper.delays_s(sender)):
-            self.after(delay_s, self.receive, sender, UPKEEP if copy else query, message)
-
-    def receive(self, sender: int, query: int, message: Message) -> None:
         if query:
             self.counters.received += 1
         else:
@@ -102,7 +99,7 @@ class Runtime(Host):
             case control.SetLabels():
                 self.protocol.set_labels(command.labels)
             case control.Cut():
-                self.shaper.cuts = command.groups
+                self.shaper.cut(command.groups)
             case control.Leave():
                 self.protocol.leave()
                 self._report_status(control.Inspect(serial=0))

@@ -18,19 +18,23 @@ class LinkModel(Struct, frozen=True):
 
 
 class Shaper:
-    __slots__ = ("_model", "_node", "_rng", "cuts", "is_plain")
+    __slots__ = ("_cuts", "_model", "_node", "_rng", "is_plain")
 
     def __init__(self, model: LinkModel, node: int, seed: int) -> None:
         self._model = model
         self._node = node
         self._rng = Random(f"{seed} links {node}") if model.jitter_s or model.loss or model.duplicates else None
-        self.cuts: list[frozenset[int]] = []
-        self.is_plain = model == LinkModel()
+        self.cut([])
+
+    def cut(self, groups: list[frozenset[int]]) -> None:
+        """From now on no message passes into or out of any of these groups."""
+        self._cuts = groups
+        self.is_plain = not groups and self._model == LinkModel()
 
     def delays_s(self, sender: int) -> list[float]:
         """When each copy of a message arrives: none if it is lost, two if it is repeated."""
         model, rng, node = self._model, self._rng, self._node
-        if any((sender in group) != (node in group) for group in self.cuts):
+        if any((sender in group) != (node in group) for group in self._cuts):
             return []
         delay_s = model.latency_s
         if matrix := model.round_trips_ms:

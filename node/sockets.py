@@ -48,9 +48,10 @@ class Sockets:
         # A socket keeps its place while it closes, and a query may go to every node.
         self._context.set(zmq.MAX_SOCKETS, 2 * wiring.most_nodes + 256)
         self._epoll = select.epoll()
-        self._by_descriptor: dict[int, Socket] = {}
-        self._to_read: dict[Socket, int] = {}
-        """A descriptor signals only changes, and a send may use the signal up. So these need a look first."""
+        self._by_descriptor: dict[int, tuple[Socket, int]] = {}
+        """Each socket as `zmq_poll` would list it."""
+        self._used: dict[Socket, int] = {}
+        """A descriptor signals only changes, and any use may take the signal. So these need a look before a wait."""
         self._dealers: dict[int, Socket] = {}
         """The least recently used comes first."""
         self._closing: dict[Socket, float] = {}
@@ -67,100 +68,105 @@ class Sockets:
         """False if the message had to be dropped."""
         if len(frame) > LARGEST_MESSAGE_BYTES:
             return False
+        dealers = self._dealers
         try:
-            if to in self._dealers or not self._answer(to, frame):
-                dealer = self.dealer(to)
-                self._to_read[dealer] = _POLLIN
-                dealer.send(frame, _DONTWAIT)
+            if to in dealers:
+                socket = dealers[to] = dealers.pop(to)
+            elif to in self.callers:
+                socket = self.router
+                socket.send(self.callers[to], _MORE_TO_COME)
+            else:
+                socket = self.open(to)
+            socket.send(frame, _DONTWAIT)
         except zmq.ZMQError as error:
-            if error.errno not in (errno.EAGAIN, errno.EMFILE):
-                raise
-            return False
+            return self._send_failed(to, frame, error)
+        self._used[socket] = _POLLIN
         return True
 
     def report(self, frame: bytes) -> None:
-        self._to_read[self.control] = _POLLIN
+        self._used[self.control] = _POLLIN
         self.control.send(frame)
 
-    def dealer(self, to: int) -> Socket:
-        dealer = self._dealers[to] = self._dealers.pop(to) if to in self._dealers else self._open(to)
-        return dealer
-
-    def read(self, wait_s: float, on_frame: OnFrame, on_command: Callable[[bytes], None]) -> None:
-        """Wait for input, and hand it over."""
-        unsure = self._to_read
-        for descriptor, _ in self._epoll.poll(0 if unsure else wait_s, 16):
-            unsure[self._by_descriptor[descriptor]] = _POLLIN
-        for _ in range(MOST_ROUNDS_PER_TURN):
-            readable = zmq_poll([*unsure.items()], 0)
-            unsure.clear()
-            if not readable:
-                return
-            unsure.update(readable)
-            for socket, _ in readable:
-                if socket is self.router:
-                    self._read_router(on_frame)
-                elif socket is self.control:
-                    on_command(socket.recv())
-                elif socket.closed:
-                    pass  # by a handler, earlier in this round
-                elif len(frame := socket.recv()) != GOODBYE_BYTES:
-                    on_frame(frame, None)
-                elif socket in self._closing:
-                    self._close(socket)
-
-    def close(self) -> None:
-        """Returns within `LINGER_MS`, sent or not."""
-        for socket in self._by_descriptor.values():
-            socket.close()
-        self._context.term()
-
-    def _read_router(self, on_frame: OnFrame) -> None:
-        router = self.router
-        name, frame = router.recv(), router.recv()
-        if self._wiring.tcp and router.get(zmq.RCVMORE):
-            while router.get(zmq.RCVMORE):
-                router.recv()
-            frame = b""  # No node sends several parts, and only on TCP could anything else reach us.
-        if len(frame) != GOODBYE_BYTES:
-            on_frame(frame, name)
-            return
-        if self.callers.get(caller := int.from_bytes(frame)) == name:
-            del self.callers[caller]
-        with suppress(zmq.ZMQError):
-            router.send(name, _MORE_TO_COME)
-            router.send(frame, _DONTWAIT)
-
-    def _answer(self, to: int, frame: bytes) -> bool:
-        """Send over a connection that the peer has opened, if there is one."""
-        if (name := self.callers.get(to)) is None:
-            return False
-        self._to_read[self.router] = _POLLIN
-        try:
-            self.router.send(name, _MORE_TO_COME)
-        except zmq.ZMQError as error:
-            if error.errno != errno.EHOSTUNREACH:
-                raise
-            del self.callers[to]
-            return False
-        self.router.send(frame, _DONTWAIT)
-        return True
-
-    def _open(self, to: int) -> Socket:
+    def open(self, to: int) -> Socket:
         if len(self._dealers) >= self._wiring.most_connections:
             self._retire(self._dealers.pop(next(iter(self._dealers))))
-        dealer = self._new(zmq.DEALER, HIGH_WATER_MARK)
+        dealer = self._dealers[to] = self._new(zmq.DEALER, HIGH_WATER_MARK)
         dealer.set(zmq.RECONNECT_IVL, RECONNECT_MS)
         dealer.set(zmq.RECONNECT_IVL_MAX, SLOWEST_RECONNECT_MS)
         self._wiring.connect(dealer, self._wiring.address(to))
         return dealer
+
+    def read(self, wait_s: float, on_frame: OnFrame, on_command: Callable[[bytes], None]) -> None:
+        """Wait for input, and hand it over."""
+        used, router = self._used, self.router
+        ready = zmq_poll([*used.items()], 0) if used else []
+        for descriptor, _ in self._epoll.poll(0 if ready else wait_s, 16):
+            ready.append(self._by_descriptor[descriptor])
+        rounds = 0
+        while ready:
+            used.clear()
+            for socket, _ in ready:
+                try:
+                    frame = socket.recv(_DONTWAIT)
+                except zmq.ZMQError as error:
+                    # The signal was about the connection, or a handler has just closed this socket.
+                    if error.errno not in (errno.EAGAIN, errno.ENOTSOCK):
+                        raise
+                    continue
+                used[socket] = _POLLIN
+                if socket is router:
+                    name, frame = frame, self._only_part() if self._wiring.tcp else router.recv()
+                    if len(frame) != GOODBYE_BYTES:
+                        on_frame(frame, name)
+                    else:
+                        self._echo_goodbye(name, frame)
+                elif socket is self.control:
+                    on_command(frame)
+                elif len(frame) != GOODBYE_BYTES:
+                    on_frame(frame, None)
+                elif socket in self._closing:
+                    self._close(socket)
+            if (rounds := rounds + 1) == MOST_ROUNDS_PER_TURN:
+                return
+            ready = zmq_poll([*used.items()], 0)
+        used.clear()
+
+    def close(self) -> None:
+        """Returns within `LINGER_MS`, sent or not."""
+        for socket, _ in self._by_descriptor.values():
+            socket.close()
+        self._context.term()
+
+    def _send_failed(self, to: int, frame: bytes, error: zmq.ZMQError) -> bool:
+        self._used[self._dealers.get(to, self.router)] = _POLLIN
+        if error.errno == errno.EHOSTUNREACH:  # The peer has closed its connection.
+            del self.callers[to]
+            return self.send(to, frame)
+        if error.errno not in (errno.EAGAIN, errno.EMFILE):
+            raise error
+        return False
+
+    def _only_part(self) -> bytes:
+        """No node sends several parts, and only on TCP could anything else reach us."""
+        frame = self.router.recv()
+        while self.router.get(zmq.RCVMORE):
+            self.router.recv()
+            frame = b""
+        return frame
+
+    def _echo_goodbye(self, name: bytes, goodbye: bytes) -> None:
+        if self.callers.get(caller := int.from_bytes(goodbye)) == name:
+            del self.callers[caller]
+        with suppress(zmq.ZMQError):
+            self.router.send(name, _MORE_TO_COME)
+            self.router.send(goodbye, _DONTWAIT)
 
     def _retire(self, dealer: Socket) -> None:
         now = monotonic()
         while self._closing and (oldest := next(iter(self._closing.items())))[1] < now:
             self._close(oldest[0])  # Its peer is dead or stopped.
         self._closing[dealer] = now + GOODBYE_WAIT_S
-        self._to_read[dealer] = _POLLIN
+        self._used[dealer] = _POLLIN
         with suppress(zmq.Again):
             dealer.send(self._goodbye, _DONTWAIT)
 
@@ -169,14 +175,14 @@ class Sockets:
         socket.set(zmq.LINGER, LINGER_MS)
         socket.set(zmq.SNDHWM, high_water_mark)
         descriptor: int = socket.get(zmq.FD)  # type: ignore[assignment]
-        self._by_descriptor[descriptor] = socket
+        self._by_descriptor[descriptor] = socket, _POLLIN
         self._epoll.register(descriptor, select.EPOLLIN)
-        self._to_read[socket] = _POLLIN
+        self._used[socket] = _POLLIN
         return socket
 
     def _close(self, dealer: Socket) -> None:
         descriptor: int = dealer.get(zmq.FD)  # type: ignore[assignment]
         self._epoll.unregister(descriptor)
         del self._by_descriptor[descriptor], self._closing[dealer]
-        self._to_read.pop(dealer, None)
+        self._used.pop(dealer, None)
         dealer.close()

@@ -36,13 +36,15 @@ class Strangers:
 
     def introduce(self, caller: int) -> tuple[int, ...]:
         """Whom to tell a caller of: the ones who called before it, which are known first-hand to be alive."""
-        others = tuple(peer for peer in self._callers if peer != caller)
+        others = self._callers
+        if caller in others:
+            others = tuple(peer for peer in others if peer != caller)
         self._callers = (caller, *others[: MOST_INTRODUCED - 1])
         return others
 
     def hear_of(self, peers: Iterable[int]) -> None:
         for peer in peers:
-            self.note(peer)
+            self._keep(self._acquaintances, peer)
 
     def give_up(self, peer: int) -> None:
         self._keep(self._lost, peer)
@@ -74,4 +76,4 @@ class Strangers:
         if len(peers) < MOST_KEPT:
             peers.append(peer)
         else:
-            peers[self._host.rng.randrange(MOST_KEPT)] = peer
+            peers[int(self._host.rng.random() * MOST_KEPT)] = peer

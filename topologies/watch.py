@@ -99,6 +99,11 @@ class Watch:
         """How long a whole route may take before its origin sends again."""
         return self._settings.retry_s * self.ack_timeout_s / self._settings.ack_timeout_s
 
+    @property
+    def is_calm(self) -> bool:
+        """Nobody is suspected, and no death has been heard of lately."""
+        return not self.suspects and not self.rumours() and not self._rumours
+
     def measure(self, sent_at: float) -> None:
         """Learn from a round trip as TCP does (RFC 6298)."""
         now, shortest_s = self._host.now, self._settings.ack_timeout_s

@@ -15,12 +15,13 @@ from node.control import AnyReport, Command, Report
 from node.nursery import Signal, Start
 from node.runtime import NetworkSpec
 from node.sockets import has_input
+from node.wire import encode
 from node.wiring import Wiring
 from topologies.protocol import Profile
 
 MOST_REPORTS_PER_POLL = 64
 
-_encode = msgspec.msgpack.Encoder().encode
+_send, _MORE_TO_COME = zmq.backend.Socket.send, int(zmq.SNDMORE)  # pyzmq's wrapper costs more than the call.
 decode_report = msgspec.msgpack.Decoder(AnyReport).decode
 
 
@@ -50,9 +51,9 @@ class NurseryEngine(Engine):
 
     def send(self, node: int, command: Command) -> None:
         # To a node that has died this goes nowhere, and the nursery reports the death.
-        frame = _encode(command)
-        self._control.send(b"n%d" % node, zmq.SNDMORE)
-        self._control.send(frame)
+        frame = encode(command)
+        _send(self._control, b"n%d" % node, _MORE_TO_COME)
+        _send(self._control, frame)
 
     def kill(self, node: int) -> None:
         self._order(node, Signal(node, signal.SIGKILL))

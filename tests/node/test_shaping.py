@@ -18,7 +18,7 @@ def test_loss_repeats_and_jitter_come_at_their_rates():
 def test_a_matrix_gives_half_the_round_trip_and_a_cut_nothing():
     shaper = Shaper(LinkModel(round_trips_ms=[[0, 100], [60, 0]]), node=3, seed=1)
     assert (shaper.delays_s(0), shaper.delays_s(1)) == ([0.05], [0])
-    shaper.cuts = [frozenset({0, 5})]
+    shaper.cut([frozenset({0, 5})])
     assert (shaper.delays_s(0), shaper.delays_s(1)) == ([], [0])
 
 

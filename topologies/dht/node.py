@@ -23,6 +23,7 @@ from topologies.skipgraph.node import SkipGraphNode
 from topologies.skipgraph.vectors import alphabet_of
 
 TENDINGS_PER_REFRESH = 3
+TENDINGS_PER_CALM_AUDIT = 3
 HOT_KEYS_SHOWN = 3
 MOST_BUSY_KEYS_COUNTED = 4096
 
@@ -54,6 +55,7 @@ class DhtNode(SkipGraphNode):
         self._lookups: Counter[str] = Counter()
         self._sync_due = False
         self._audit_due = False
+        self._tendings_to_audit = 1
         self.handle_at_owner(Audit, self._on_audit)
         self.handle_at_owner(Put, self._store)
         self.handle(Put, self._on_put)
@@ -147,6 +149,7 @@ class DhtNode(SkipGraphNode):
 
     def on_met(self, card: Card) -> None:
         super().on_met(card)
+        self._tendings_to_audit = 1
         self._yield_to(card.node, card.vector)
         if self.owned and self._replicas.keepers_changed():
             self.changed()
@@ -215,7 +218,10 @@ class DhtNode(SkipGraphNode):
             self._keep(key, entry.unexpired(self.host.now))
         self._replicas.drop_older_than(self.settings.refresh_period_s)
         self._replicas.send(self.owned)
-        self._audit()
+        self._tendings_to_audit -= 1
+        if not self._tendings_to_audit or not self.watch.is_calm:
+            self._tendings_to_audit = TENDINGS_PER_CALM_AUDIT
+            self._audit()
 
     def _sync(self) -> None:
         self._replicas.send(self.owned)

@@ -67,14 +67,14 @@ class Broadcast(NumberNode):
         hops_before = self.hops_before((flood.query, flood.wave), flood.hops)
         if hops_before is not None:
             if flood.hops < hops_before:  # A shorter path that was slower.
-                self.host.send(flood.issuer, Covered(flood.query, [], flood.hops))
+                self.host.send(flood.issuer, Covered(flood.query, [], {self.node: flood.hops}))
             return
         inside = map(owner, self.usable(within(self.known_keys(), *flood.span)))
         peers = [peer for peer in inside if peer != self.node and peer not in flood.visited]
         onward = replace(flood, hops=flood.hops + 1, visited=self.with_visited(flood, peers))
         for peer in peers:
             self.host.send(peer, onward, UPKEEP if flood.wave else flood.query)
-        self.host.send(flood.issuer, Covered(flood.query, self._surroundings(*flood.span), flood.hops))
+        self.host.send(flood.issuer, Covered(flood.query, self._surroundings(*flood.span), {self.node: flood.hops}))
 
     def _surroundings(self, low: Key, high: Key) -> list[Span]:
         (key,), known, division = self.table.me.keys, self.known_keys(), Division()

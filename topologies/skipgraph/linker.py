@@ -97,12 +97,12 @@ class Linker:
         self.doubt(guessed)
 
     def change_card(self, card: Card) -> None:
-        old = self.table
-        self.table = Table(card, old.alphabet)
-        for neighbour in old.cards.values():
+        neighbours = self.table.cards
+        self.table.reset(card)
+        for neighbour in neighbours.values():
             self.table.add(neighbour)
         self._plan_again()
-        self.doubt(old.cards)
+        self.doubt(neighbours)
 
     # The conversation
 

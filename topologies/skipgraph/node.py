@@ -17,6 +17,7 @@ from topologies.watch import Watch
 
 SCOUTINGS_AFTER_A_LOSS = 3
 """A failure timeout apart, since the ring below may itself be under repair."""
+MOST_PROBES_CREDITED = 2
 
 
 class Goodbye(Message, frozen=True):
@@ -36,16 +37,19 @@ class SkipGraphNode(Protocol):
         self.watch = Watch(
             self,
             is_neighbour=lambda peer: peer in self.table.cards,
-            view=lambda peer: self.table.view(peer),
+            view=self._on_probed,
             on_answer=self._on_probe_answer,
             on_lost=self._on_silent,
             strangers=self._strangers,
         )
-        table = Table(self.card_of(profile), self.alphabet)
-        self.linker = Linker(self, table, self.watch, self._strangers, on_met=self.on_met, on_calm=self._on_calm)
+        self.table = Table(self.card_of(profile), self.alphabet)
+        self.linker = Linker(self, self.table, self.watch, self._strangers, on_met=self.on_met, on_calm=self._on_calm)
         self._scouts = Scouts(self, self.linker)
         self._scoutings_owed = 0
-        self._to_probe: list[int] = []
+        self._to_probe: dict[int, None] = {}
+        """The rest of this round, the next one last."""
+        self._probes_answered = 0
+        self._rested = False
         self._probing = False
         self._needs_company = False
         self.handle(Goodbye, self._on_goodbye)
@@ -58,10 +62,6 @@ class SkipGraphNode(Protocol):
     @classmethod
     def ideal(cls, profiles: Sequence[Profile], settings: Settings) -> Ideal:
         return IdealSkipGraph([cls.card_of(profile) for profile in profiles], alphabet_of(settings.alphabet))
-
-    @property
-    def table(self) -> Table:
-        return self.linker.table
 
     @property
     def neighbours(self) -> list[int]:
@@ -94,7 +94,7 @@ class SkipGraphNode(Protocol):
         self.linker.doubt([] if contact is None else [contact])
 
     def preload(self, state: Any) -> None:
-        self.linker.table = Table(self.table.me, self.alphabet, state.neighbours)
+        self.table.reset(self.table.me, state.neighbours)
         self._strangers.hear_of(state.acquaintances)
         self.linker.linked = True
         self._start_probing()
@@ -142,13 +142,27 @@ class SkipGraphNode(Protocol):
         if (stranger := self._strangers.due()) is not None:
             self.watch.ping(stranger)
             return
-        while self._to_probe and self._to_probe[-1] not in self.table.cards:
-            self._to_probe.pop()
-        if not self._to_probe:
-            self._to_probe = self.neighbours
-            self.host.rng.shuffle(self._to_probe)
-        if self._to_probe:
-            self.watch.probe(self._to_probe.pop())
+        # A probe checks the link for both ends, so while all is calm, one that was answered stands for one's own.
+        self._rested = self._probes_answered > 0 and not self._rested and self.watch.is_calm
+        if self._rested:
+            self._probes_answered -= 1
+        elif self.table.cards:
+            self.watch.probe(self._next_to_probe())
+
+    def _next_to_probe(self) -> int:
+        while self._to_probe:
+            peer, _ = self._to_probe.popitem()
+            if peer in self.table.cards:
+                return peer
+        *others, first = self.host.rng.sample(self.neighbours, len(self.table.cards))
+        self._to_probe = dict.fromkeys(others)
+        return first
+
+    def _on_probed(self, peer: int) -> int:
+        self._to_probe.pop(peer, None)
+        if self._probes_answered < MOST_PROBES_CREDITED:
+            self._probes_answered += 1
+        return self.table.view(peer)
 
     def _on_probe_answer(self, peer: int, view: int) -> None:
         was_stranger = self._strangers.answered(peer)

@@ -2,6 +2,7 @@
 
 Each node that a part reaches tells the issuer which spans it vouches for: its own keys, and the emptiness up to
 its trusted level-0 links. The query is complete when those cover the range, and a retry asks for the gaps alone.
+To save messages, an answer rides along with a part that is passed on, if there is one.
 A part that cannot be passed on or vouched for is dropped, and so stays a gap. No link that wraps is ever taken.
 """
 
@@ -9,6 +10,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from topologies.protocol import UPKEEP, Host, Message, Profile, Settings
@@ -24,6 +26,16 @@ from topologies.watch import Routed
 LONG_PATH = 32
 """Beyond this, repeats are dropped: in a loop, links that repeat messages would multiply them at every hop."""
 MOST_LONG_PATHS_REMEMBERED = 256
+MOST_SPANS_CARRIED = 3
+"""Then the answer goes to the issuer, who would take a long silence for a loss."""
+_PADDING = bytes(16)
+
+
+class Covered(Message, frozen=True):
+    query: int
+    spans: list[Span]
+    results: dict[int, int]
+    """With the hops to each."""
 
 
 class Spread(Routed, frozen=True):
@@ -33,13 +45,8 @@ class Spread(Routed, frozen=True):
     hops: int
     condition: TextQuery | None
     """What a node with a key in the range must also match to be a result."""
-
-
-class Covered(Message, frozen=True):
-    query: int
-    spans: list[Span]
-    hops: int | None
-    """None unless the sender is a result."""
+    covered: Covered | None = None
+    """The answer of the nodes before, for the receiver to send with its own."""
 
 
 class RangeSearch(Search):
@@ -50,18 +57,20 @@ class RangeSearch(Search):
         self._condition = condition
 
     def retry(self) -> None:
-        spans, issuer = self.gaps.spans(), self._issuer
+        self.ask_for(self.gaps.spans())
+
+    def ask_for(self, spans: list[Span]) -> None:
+        issuer = self._issuer
         issuer.spread(Spread(self.number, issuer.node, spans, 0, self._condition, receipt=self.receipt))
 
 
-class Division:
+class Division(Struct, gc=False):
     """What one node makes of the spans that it was given."""
 
-    def __init__(self) -> None:
-        self.vouched: list[Span] = []
-        self.passed_on: dict[int, list[Span]] = {}
-        """By physical node, so that each gets one message."""
-        self.has_key = False
+    vouched: list[Span] = []
+    passed_on: dict[int, list[Span]] = {}
+    """By physical node, so that each gets one message."""
+    has_key: bool = False
 
     def pass_on(self, key: Key, low: Key, high: Key) -> None:
         self.passed_on.setdefault(owner(key), []).append((low, high))
@@ -86,40 +95,45 @@ class RangeNode(SkipGraphNode):
         self.handle(Covered, self._on_covered)
 
     def search_range(self, number: int, spans: list[Span], condition: TextQuery | None = None) -> None:
-        RangeSearch(self, number, spans, condition).retry()
+        RangeSearch(self, number, spans, condition).ask_for(sorted(spans))
 
     def spread(self, message: Spread) -> None:
         division = Division()
         for low, high in message.spans:
             self.divide(division, low, high)
-        # Only a retry is careful, and a retry is upkeep.
-        query = UPKEEP if message.receipt else message.query
-        if message.hops < self.hop_limit:
-            for peer, spans in division.passed_on.items():
-                onward = replace(message, spans=spans, hops=message.hops + 1)
-                self.watch.forward(peer, onward, query, self._spread_again)
-        if division.vouched:
-            is_result = division.has_key and (not message.condition or message.condition.matches(self.labels))
-            answer = Covered(message.query, division.vouched, message.hops if is_result else None)
-            self.host.send(message.issuer, answer)
+        covered = self._answer(message, division) if division.vouched else message.covered
+        for peer, spans in division.passed_on.items() if message.hops < self.hop_limit else ():
+            onward = Spread(message.query, message.issuer, spans, message.hops + 1, message.condition)
+            if message.receipt:  # Only a retry is careful, and a retry is upkeep.
+                self.watch.forward(peer, replace(message, spans=spans, hops=onward.hops), UPKEEP, self._spread_again)
+                continue
+            if covered and len(covered.spans) <= MOST_SPANS_CARRIED:
+                onward, covered = replace(onward, covered=covered), None
+            self.host.send(peer, onward, message.query)
+        if covered:
+            self.host.send(message.issuer, covered)
+
+    def _answer(self, message: Spread, division: Division) -> Covered:
+        is_result = division.has_key and (not message.condition or message.condition.matches(self.labels))
+        spans, results = division.vouched, {self.node: message.hops} if is_result else {}
+        if earlier := message.covered:
+            spans, results = earlier.spans + spans, results | earlier.results
+        return Covered(message.query, spans, results)
 
     def _spread_again(self, message: Spread) -> None:
         self.spread(replace(message, hops=message.hops - 1))
 
     def _on_spread(self, sender: int, message: Spread) -> None:
-        if (
-            message.hops > LONG_PATH
-            and not message.receipt
-            and not self._looping.is_new((message.query, message.hops, *message.spans))
-        ):
-            return
-        if self.watch.accept(sender, message):
+        if message.receipt:
+            if self.watch.accept(sender, message):
+                self.spread(message)
+        elif message.hops <= LONG_PATH or self._looping.is_new((message.query, message.hops, *message.spans)):
             self.spread(message)
 
     def _on_covered(self, sender: int, answer: Covered) -> None:
         if search := self.range_searches.get(answer.query):
-            if answer.hops is not None:
-                search.deliver(sender, answer.hops)
+            for node, hops in answer.results.items():
+                search.deliver(node, hops)
             for span in answer.spans:
                 if search.gaps.close(*span):
                     search.moved()
@@ -225,5 +239,8 @@ class RangeNode(SkipGraphNode):
 
 def closer(below: Key, above: Key, low: Key, high: Key) -> Key:
     """Read keys as numbers to compare the two sides. Every node measures alike, so each hop comes closer."""
-    positions = [int.from_bytes(key[:16].ljust(16, b"\0")) for key in (below, low, high, above)]
-    return below if positions[1] - positions[0] <= positions[3] - positions[2] else above
+    return below if _position(low) - _position(below) <= _position(above) - _position(high) else above
+
+
+def _position(key: Key) -> int:
+    return int.from_bytes((key + _PADDING)[: len(_PADDING)])

@@ -19,9 +19,12 @@ Row = list[Key]
 
 class Table:
     def __init__(self, me: Card, alphabet: Alphabet, neighbours: Iterable[Card] = ()) -> None:
+        self.alphabet = alphabet
+        self.reset(me, neighbours)
+
+    def reset(self, me: Card, neighbours: Iterable[Card] = ()) -> None:
         """Every one of `neighbours` must give a link."""
         self.me = me
-        self.alphabet = alphabet
         self.cards = {card.node: card for card in neighbours}
         self.derived: dict[object, Any] = {}
         """Room for whatever is worked out from the links. Emptied whenever they change."""

@@ -1,0 +1,45 @@
+"""The wire format. A message is msgpack, `[sender, query, message]`, and is decoded only into types that are handled.
+
+Building a decoder touches much of the interpreter's memory, which a forked node would have to copy. So the nursery
+does most of that once, with `prepare`.
+"""
+
+import operator
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache, reduce
+from typing import Any
+
+import msgspec
+
+from node import control
+from topologies.protocol import Message, Protocol
+
+encode = msgspec.msgpack.Encoder().encode
+
+
+def prepare(protocol: type[Protocol]) -> None:
+    """Have msgspec work out the layout of each class now. It keeps that with the class."""
+    command_decoder(protocol)
+    kinds = [Message]
+    for kind in kinds:
+        kinds += kind.__subclasses__()
+        with suppress(Exception):  # The node will fail with the cause, if it handles this kind at all.
+            message_decoder([kind])
+
+
+def message_decoder(kinds: Iterable[type[Message]]) -> Callable[[bytes], tuple[int, int, Message]]:
+    return msgspec.msgpack.Decoder(tuple[int, int, reduce(operator.or_, kinds)]).decode  # type: ignore
+
+
+@cache
+def command_decoder(protocol: type[Protocol]) -> Callable[[bytes], control.Command]:
+    """With the protocol's own types for a query and for a preloaded state."""
+    ask = _with_type(control.Ask, "query", protocol.query_type)
+    preload = _with_type(control.Preload, "state", protocol.preload_type)
+    others = control.Join | control.Leave | control.SetLabels | control.Cut | control.Inspect
+    return msgspec.msgpack.Decoder(ask | preload | others).decode
+
+
+def _with_type(command: type[control.Command], field: str, kind: Any) -> Any:
+    return msgspec.defstruct(command.__name__, [(field, kind)], bases=(command,), frozen=True)
