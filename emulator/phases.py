@@ -130,18 +130,23 @@ class Phases:
             was_right = is_right
             network.sleep(upkeep.failure_timeout_s if is_right else monitor.period_s)
 
-    def run_queries(self) -> float:
-        """The workload of a quiet phase, with `queries.concurrency` in flight. Returns how long it took."""
+    def issue_queries(self) -> list[Query]:
+        """The workload of a quiet phase, with `queries.concurrency` in flight. Returns those that were traced."""
         network, totals = self.network, self.network.ledger.totals
-        before, expected = replace(totals), network.workload.quiet_count
-        began_s, traced = network.now, list[Query]()
+        queries_before, expected, traced = totals.queries, network.workload.quiet_count, list[Query]()
         for batch in network.workload.quiet_batches(network.plan.rng(f"{network.ledger.phase} queries")):
             to_trace = TRACED_QUERIES - len(traced) if network.ledger.phase == "steady" else 0
             for query in self._run_batch(batch, to_trace):
-                self._show("querying", totals.queries - before.queries, expected)
+                self._show("querying", totals.queries - queries_before, expected)
                 if query.number & TRACED:
                     traced.append(query)
-        duration_s = network.now - began_s
+        return traced
+
+    def run_queries(self) -> None:
+        """Issue them, and see that every message of theirs is accounted for."""
+        network, totals = self.network, self.network.ledger.totals
+        before = replace(totals)
+        traced = self.issue_queries()
         for attempt in range(BALANCE_ATTEMPTS):
             self._monitor.note_lag(network.take_census())
             in_flight = totals.sent - before.sent != totals.received - before.received
@@ -152,7 +157,6 @@ class Phases:
             self._run.problems += verdict.imbalance(f"{network.method.name}, {network.ledger.phase}", before, totals)
         if traced:
             network.recorder.write("routes", route_of(max(traced, key=worth_drawing), network))
-        return duration_s
 
     def run_schedule(self) -> None:
         """Churn, faults and queries, each at its time whatever has become of the earlier ones."""

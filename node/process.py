@@ -38,8 +38,9 @@ class ProcessNode(Runtime):
         self._cpu_s = 0.0
         self._sockets = Sockets(profile.node, wiring)
         super().__init__(protocol, profile, spec)
-        self._decode = message_decoder(self.handlers)
-        self._decode_command = command_decoder(protocol)
+        self._messages = message_decoder(self.handlers)
+        self._commands = command_decoder(protocol)
+        self._stay_awake()
 
     @property
     def now(self) -> float:
@@ -68,15 +69,19 @@ class ProcessNode(Runtime):
 
     def run(self) -> None:
         self.report(control.Ready(self.node, os.getpid(), socket.gethostname()))
-        read, on_frame, on_command = self._sockets.read, self._on_frame, self._on_command
+        timers, read, on_frame, on_command = self._timers, self._sockets.read, self._on_frame, self._on_command
         with suppress(_Stopped):
             while True:
-                read(self._fire_timers(), on_frame, on_command)
+                due, _, timer = timers[0]
+                if (wait_s := due - monotonic()) <= 0 or timer.callback is None:
+                    self._fire_timers()
+                    wait_s = max(0.0, timers[0][0] - monotonic())
+                read(wait_s, on_frame, on_command)
         self._sockets.close()
 
     def _on_frame(self, frame: bytes, connection: bytes | None) -> None:
         try:
-            sender, query, message = self._decode(frame if len(frame) <= LARGEST_MESSAGE_BYTES else b"")
+            sender, query, message = self._messages.decode(frame if len(frame) <= LARGEST_MESSAGE_BYTES else b"")
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
             self.counters.rejected += 1
             return
@@ -85,21 +90,17 @@ class ProcessNode(Runtime):
         self.arrive(sender, query, message)
 
     def _on_command(self, frame: bytes) -> None:
-        self.obey(self._decode_command(frame))
+        self.obey(self._commands.decode(frame))
 
-    def _fire_timers(self) -> float:
-        """Returns the time until the next. One that is set meanwhile waits for the sockets' turn."""
-        timers = self._timers
-        began = now = monotonic()
-        while timers:
-            due, _, timer = timers[0]
-            if timer.callback is None:
-                heapq.heappop(timers)
-            elif due > began:
-                return min(due - now, LONGEST_WAIT_S) if due > now else 0.0
-            else:
-                heapq.heappop(timers)
-                self.counters.lag_s = max(self.counters.lag_s, began - due)
+    def _fire_timers(self) -> None:
+        """One that is set meanwhile waits for the sockets' turn. Those that were cancelled make no wake-up."""
+        timers, now = self._timers, monotonic()
+        while timers[0][2].callback is None or timers[0][0] <= now:
+            due, _, timer = heapq.heappop(timers)
+            if timer.callback is not None:
+                self.counters.lag_s = max(self.counters.lag_s, now - due)
                 timer.callback(*timer.args)
-                now = monotonic()
-        return LONGEST_WAIT_S
+
+    def _stay_awake(self) -> None:
+        """With this timer there always is a next one, and no wait is too long for the kernel."""
+        self.after(LONGEST_WAIT_S, self._stay_awake)

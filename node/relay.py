@@ -1,7 +1,7 @@
 """The floor for the benchmark: a node's process and sockets, with no protocol, timers, counters or control channel.
 
-It is told its peers, and then for how long to pass a token on, if it is to start one. From there it only waits on
-its ROUTER and sends what comes to a random peer. Whoever holds a token at its deadline reports the hops.
+It is told its peers. From there it only waits on its ROUTER and sends what comes to a random one of them. A token is
+a deadline and a count of hops, which whoever holds it at that deadline reports.
 """
 
 import os
@@ -35,8 +35,6 @@ def relay(node: int, wiring: Wiring) -> None:
     sockets.control.send(encode(control.Joined(node)))
 
     next_dealer = cycle(Random(node).choices(dealers, k=PEERS_DRAWN)).__next__
-    if deadline := msgspec.msgpack.decode(sockets.control.recv(), type=control.Ask).query:
-        next_dealer().send(encode((deadline, 1)))
     while True:
         receive()
         deadline, hops = decode(receive())

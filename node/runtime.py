@@ -4,7 +4,6 @@ Counting here, and not in the protocols, gives every method the same rules and l
 """
 
 from abc import abstractmethod
-from functools import cached_property
 from random import Random
 
 from msgspec import Struct
@@ -29,7 +28,7 @@ class Runtime(Host):
         self.node = profile.node
         self.counters = control.Counters()
         self.shaper = Shaper(spec.links, profile.node, spec.seed)
-        self._seed = spec.seed
+        self.rng = Random(f"{spec.seed} node {profile.node}")
         self.protocol = protocol(self, profile, spec.settings)
         self.handlers = self.protocol.handlers
 
@@ -46,10 +45,6 @@ class Runtime(Host):
     def measure(self, with_memory: bool) -> float | None:
         """Put the CPU time into the counters, and return the memory in MiB. Only a process has them."""
         return None
-
-    @cached_property
-    def rng(self) -> Random:
-        return Random(f"{self._seed} node {self.node}")
 
     def send(self, to: int, message: Message, query: int = UPKEEP) -> None:
         if to == self.node:

@@ -5,12 +5,13 @@ does most of that once, with `prepare`.
 """
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache, reduce
 from typing import Any
 
 import msgspec
+from msgspec.msgpack import Decoder
 
 from node import control
 from topologies.protocol import Message, Protocol
@@ -28,17 +29,17 @@ def prepare(protocol: type[Protocol]) -> None:
             message_decoder([kind])
 
 
-def message_decoder(kinds: Iterable[type[Message]]) -> Callable[[bytes], tuple[int, int, Message]]:
-    return msgspec.msgpack.Decoder(tuple[int, int, reduce(operator.or_, kinds)]).decode  # type: ignore
+def message_decoder(kinds: Iterable[type[Message]]) -> Decoder[tuple[int, int, Message]]:
+    return Decoder(tuple[int, int, reduce(operator.or_, kinds)])  # type: ignore
 
 
 @cache
-def command_decoder(protocol: type[Protocol]) -> Callable[[bytes], control.Command]:
+def command_decoder(protocol: type[Protocol]) -> Decoder[control.Command]:
     """With the protocol's own types for a query and for a preloaded state."""
     ask = _with_type(control.Ask, "query", protocol.query_type)
     preload = _with_type(control.Preload, "state", protocol.preload_type)
     others = control.Join | control.Leave | control.SetLabels | control.Cut | control.Inspect
-    return msgspec.msgpack.Decoder(ask | preload | others).decode
+    return Decoder(ask | preload | others)
 
 
 def _with_type(command: type[control.Command], field: str, kind: Any) -> Any:

@@ -88,15 +88,13 @@ class Timer:
 class Host(ABC):
     """The world as a protocol sees it."""
 
+    rng: Random
+    """This node's seeded generator."""
+
     @property
     @abstractmethod
     def now(self) -> float:
         """Seconds on this node's own clock, which need not agree with any other."""
-
-    @property
-    @abstractmethod
-    def rng(self) -> Random:
-        """This node's seeded generator."""
 
     @abstractmethod
     def send(self, to: int, message: Message, query: int = UPKEEP) -> None:

@@ -79,7 +79,7 @@ class ProcessEngine(NurseryEngine):
         try:
             self._nursery = NurseryHandle()
             self._opened.callback(self._nursery.close)
-            wiring = Wiring(self._nursery.folder, most_nodes, most_connections)
+            wiring = self.wiring = Wiring(self._nursery.folder, most_nodes, most_connections)
             wiring.listen(self._control, wiring.control)
             self._nursery.configure(spec, wiring, is_relay)
         except BaseException:

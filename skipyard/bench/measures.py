@@ -8,30 +8,25 @@ from typing import Any, NamedTuple
 
 from emulator.machine import cores
 from orchestrator import build, query_in_peace
-from skipyard.bench.throughput import phases_of, plan_of, query_messages_per_s, relay_messages_per_s
+from skipyard.bench.networks import phases_of, plan_of
+from skipyard.bench.throughput import measure_throughput
 
 Row = tuple[str, str, str]
 
-RELAY_S = 3.0
+TURNS_PER_ROUND = 7
 IDLE_S = 30.0
 QUERIES_PER_NODE = {"ssa": 2.0, "pier3": 0.5, "dst": 0.4}
 """For each word length. They make each timed pass last a few seconds."""
 
 
 def throughput(nodes: int, rounds: int) -> Iterator[Row]:
-    """A relay runs before and after each round, as the machine's speed may drift."""
     for method, per_node in QUERIES_PER_NODE.items():
-        relays, ours = [relay_messages_per_s(method, nodes, RELAY_S)], []
-        for _ in range(rounds):
-            ours.append(query_messages_per_s(method, nodes, max(1, round(per_node * nodes))))
-            relays.append(relay_messages_per_s(method, nodes, RELAY_S))
-        ratio = median(
-            2 * rate / (before + after) for rate, before, after in zip(ours, relays, relays[1:], strict=False)
-        )
+        measured = measure_throughput(method, nodes, max(1, round(per_node * nodes)), TURNS_PER_ROUND * rounds)
+        ratios, (ours, relays) = [turn.nodes / turn.relay for turn in measured], zip(*measured, strict=True)
         yield (
             f"{method}: query messages a second, {nodes:,} processes",
             f"{median(ours):,.0f}",
-            f"{ratio:.2f} of the relay's {median(relays):,.0f}",
+            f"{median(ratios):.2f} of the relay's {median(relays):,.0f} ({min(ratios):.2f} to {max(ratios):.2f})",
         )
 
 

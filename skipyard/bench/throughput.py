@@ -1,73 +1,106 @@
-"""Messages a second through real nodes, and through a bare relay on the same graph."""
+"""Messages a second through real nodes, and through a bare relay on the same graph.
+
+A shared machine's speed drifts within seconds. So both networks stay up, and take short turns.
+"""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from itertools import islice
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 from emulator.engines.process import ProcessEngine
 from emulator.errors import RunFailed
 from emulator.network import SILENCE_S, Network
 from emulator.phases import Phases
-from emulator.plan import Plan
-from emulator.runfolder import Recorder
-from emulator.scenario_file import make_scenario
 from node import control
+from node.sockets import Sockets
+from node.wire import encode
 from orchestrator import build
+from skipyard.bench.networks import phases_of, plan_of
 from topologies.skipgraph.ideal import IdealSkipGraph
 
 IN_FLIGHT = 64
-RELAY_WARM_UP_S = 0.3
+RELAY_TURN_S = 1.5
+SIGNALS_S = 0.3
+"""For every node to get its signal and, once resumed, to do what has fallen due."""
 
 
-def plan_of(method: str, nodes: int, **keys: Any) -> Plan:
-    return Plan(make_scenario({"methods": [method], "nodes": nodes}, keys))
+class Round(NamedTuple):
+    """In messages a second."""
+
+    nodes: float
+    relay: float
+    """The mean of its turns before and after."""
 
 
-@contextmanager
-def phases_of(plan: Plan) -> Iterator[Phases]:
-    """Fails if the network that is measured turns out to be wrong."""
-    recorder = Recorder(plan.scenario)
-    with Network(plan, plan.methods[0], recorder) as network:
-        yield Phases(network)
-    if recorder.info.problems:
-        raise RunFailed(recorder.info.problems[0])
-
-
-def query_messages_per_s(method: str, nodes: int, queries_per_length: int) -> float:
-    """The same queries run twice. The first pass opens the connections, and the second is timed."""
+def measure_throughput(method: str, nodes: int, queries_per_length: int, rounds: int) -> list[Round]:
+    """Every turn has the same queries. The first opens the connections, and is not timed."""
     keys = {"queries.count": queries_per_length, "queries.concurrency": IN_FLIGHT}
     with phases_of(plan_of(method, nodes, **keys)) as phases:
         build(phases)
-        totals = phases.network.ledger.totals
-        with phases.phase("steady"):
-            phases.run_queries()
-            sent_before = totals.sent
-            duration_s = phases.run_queries()
-        return (totals.sent - sent_before) / duration_s
+        with _relay_like(phases.network) as relay, phases.phase("steady"):
+            _nodes_turn(phases)
+            relay.turn()
+            measured, before = [], relay.turn()
+            for _ in range(rounds):
+                rate, after = _nodes_turn(phases), relay.turn()
+                measured.append(Round(rate, (before + after) / 2))
+                before = after
+        return measured
 
 
-def relay_messages_per_s(method: str, nodes: int, duration_s: float) -> float:
-    plan = plan_of(method, nodes)
-    spec, profiles = plan.methods[0].spec, [plan.population.profile(node, 2) for node in range(nodes)]
-    graph = plan.methods[0].protocol.ideal(profiles, spec.settings)
+def _nodes_turn(phases: Phases) -> float:
+    network = phases.network
+    sent_before, began_s = network.ledger.totals.sent, network.now
+    phases.issue_queries()
+    duration_s = network.now - began_s
+    network.take_census()
+    return (network.ledger.totals.sent - sent_before) / duration_s
+
+
+class _Relay:
+    def __init__(self, engine: ProcessEngine, starter: Sockets, rival: Network) -> None:
+        self._engine = engine
+        self._starter = starter
+        self._rival = rival
+
+    def turn(self) -> float:
+        """The real nodes are stopped meanwhile, or their upkeep would slow the relay."""
+        tokens = min(IN_FLIGHT, len(self._rival.members))
+        with _stopped(self._rival):
+            token = encode((monotonic() + RELAY_TURN_S, 0))
+            for node in range(tokens):
+                self._starter.send(node, token)
+            return float(sum(report.number for report in _collect(self._engine, tokens))) / RELAY_TURN_S
+
+
+@contextmanager
+def _relay_like(network: Network) -> Iterator[_Relay]:
+    graph, nodes = network.ideal(), len(network.members)
     assert isinstance(graph, IdealSkipGraph)
-    with closing(ProcessEngine(spec, nodes, nodes, is_relay=True)) as engine:
-        for profile in profiles:
-            engine.start(profile)
+    with closing(ProcessEngine(network.method.spec, nodes, nodes, is_relay=True)) as engine:
+        for member in network.members.values():
+            engine.start(member.profile)
         _collect(engine, nodes)
         for node in range(nodes):
             engine.send(node, control.Preload([card.node for card in graph.neighbours(node)]))
         _collect(engine, nodes)
-        tokens = min(IN_FLIGHT, nodes)
-        for node in range(tokens, nodes):
-            engine.send(node, control.Ask(0, None))
-        engine.poll(engine.now + RELAY_WARM_UP_S)
-        deadline = monotonic() + duration_s
-        for node in range(tokens):
-            engine.send(node, control.Ask(0, deadline))
-        return sum(report.number for report in _collect(engine, tokens)) / duration_s
+        with closing(Sockets(nodes, engine.wiring)) as starter:
+            yield _Relay(engine, starter, network)
+
+
+@contextmanager
+def _stopped(network: Network) -> Iterator[None]:
+    for node in network.members:
+        network.engine.pause(node)
+    network.sleep(SIGNALS_S)
+    try:
+        yield
+    finally:
+        for node in network.members:
+            network.engine.resume(node)
+    network.sleep(SIGNALS_S)
 
 
 def _collect(engine: ProcessEngine, count: int) -> list[Any]:

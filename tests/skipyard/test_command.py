@@ -106,9 +106,10 @@ def test_labels_prints_them_and_says_how_it_read_them(tmp_path):
 
 
 def test_the_benchmark_sets_each_method_beside_the_relay(monkeypatch):
-    from skipyard.bench import measures
+    from skipyard.bench import measures, throughput
 
-    monkeypatch.setattr(measures, "RELAY_S", 0.2)
+    monkeypatch.setattr(throughput, "RELAY_TURN_S", 0.2)
+    monkeypatch.setattr(measures, "TURNS_PER_ROUND", 2)
     monkeypatch.setattr(measures, "QUERIES_PER_NODE", {"ssa": 1})
     ((what, value, against),) = measures.throughput(nodes=6, rounds=1)
     assert what.startswith("ssa")

@@ -114,13 +114,46 @@ def test_a_node_that_knows_nobody_alive_asks_for_a_contact():
         assert [row["node"] for row in network.recorder.rows("events", event="new_contact")] == [12]
 
 
-def test_probing_costs_the_same_however_many_neighbours_a_node_has():
-    with network_of("ssa", 60, bootstrap="preload") as network:
+def upkeep_per_node_and_s(network, duration_s):
+    network.take_census()
+    before = network.ledger.totals.upkeep_sent
+    network.sleep(duration_s)
+    network.take_census()
+    return (network.ledger.totals.upkeep_sent - before) / len(network.members.running()) / duration_s
+
+
+@pytest.mark.parametrize("labels", [1, 4])
+def test_probing_has_one_budget_however_many_neighbours_and_half_is_spent_while_all_is_calm(labels):
+    with network_of("ssa", 40, bootstrap="preload", labels={"per_node": labels}) as network:
         assert min(len(protocol.neighbours) for protocol in protocols(network).values()) > 5
-        before = network.ledger.totals.upkeep_sent
+        assert upkeep_per_node_and_s(network, 20) == pytest.approx(1.15, abs=0.15)
+        network.leave(7)
+        network.sleep(8)
+        assert upkeep_per_node_and_s(network, 15) == pytest.approx(2, abs=0.3)
+        network.sleep(30)
+        assert upkeep_per_node_and_s(network, 20) == pytest.approx(1.15, abs=0.15)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_crash_in_a_calm_network_is_repaired_with_no_query_to_reveal_it(seed):
+    with network_of("ssa", 60, bootstrap="preload", seed=seed) as network:
         network.sleep(20)
-        network.take_census()
-        assert (network.ledger.totals.upkeep_sent - before) / 60 / 20 == pytest.approx(2, abs=0.3)
+        network.kill(seed)
+        network.sleep(20)
+        assert network.take_census(links=True).is_right
+
+
+def test_an_entry_at_the_wrong_node_finds_its_owner_in_a_calm_network():
+    with network_of("pier3", 60, bootstrap="preload") as network:
+        network.sleep(20)
+        nodes = protocols(network).values()
+        owner = max(nodes, key=lambda protocol: len(protocol.owned))
+        far = max(nodes, key=lambda protocol: protocol.table.me.vector ^ owner.table.me.vector)
+        key, entry = next(iter(owner.owned.items()))
+        far.owned[key] = entry.shifted(1000)
+        network.sleep(31)
+        assert key not in far.owned
+        assert owner.owned[key].expires > 1000
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -115,7 +115,7 @@ class NameIdSearch(SkipGraphNode):
         pointer, is_sure = None, False
         if level <= table.top_level:
             link = table.rows[0][2 * level + side]
-            peer, wraps = owner(link), (link > table.me.keys[0]) != (side == RIGHT)
+            peer, wraps = owner(link), (link > table.keys[0]) != (side == RIGHT)
             is_sure = self.linker.linked and self.trusts(peer)
             if not wraps and peer not in self.watch.suspects:
                 pointer = Pointer(peer, self.alphabet.shared(table.cards[peer].vector, seek.target))

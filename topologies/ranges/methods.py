@@ -7,7 +7,7 @@ from topologies.ranges.node import NumberNode
 from topologies.skipgraph.keys import Key, Span, just_after, owner
 from topologies.skipgraph.mrf import MultiRangeForwarding
 from topologies.skipgraph.spans import within
-from topologies.skipgraph.spread import Covered, Division, Spread
+from topologies.skipgraph.spread import Covered, Division, Spread, links_within
 from topologies.skipgraph.table import Row
 
 
@@ -23,7 +23,7 @@ class Sequential(NumberNode):
     """Pass each side whole to the next node, at level 0 unless that one seems dead."""
 
     def divide_side(self, division: Division, row: Row, low: Key, high: Key, leftward: bool) -> None:
-        if links := self.usable([key for key in row[0 if leftward else 1 :: 2] if low <= key < high]):
+        if links := self.usable(links_within(row, low, high, leftward)):
             division.pass_on(links[0], low, high)
         else:
             self.vouch_if_empty(division, low, high)
@@ -52,7 +52,7 @@ class Broadcast(NumberNode):
     def spread_once(self, message: Spread) -> None:
         elsewhere = []
         for span in message.spans:
-            if within(self.table.me.keys, *span):
+            if within(self.table.keys, *span):
                 wave = 1 + self.host.rng.getrandbits(62) if message.receipt else 0
                 self._flood(Flood(message.query, message.issuer, wave, span, message.hops, frozenset()))
             else:
@@ -77,7 +77,7 @@ class Broadcast(NumberNode):
         self.host.send(flood.issuer, Covered(flood.query, self._surroundings(*flood.span), {self.node: flood.hops}))
 
     def _surroundings(self, low: Key, high: Key) -> list[Span]:
-        (key,), known, division = self.table.me.keys, self.known_keys(), Division()
+        (key,), known, division = self.table.keys, self.known_keys(), Division()
         below, above = within(known, low, key), within(known, just_after(key), high)
         self.vouch_if_empty(division, just_after(below[-1]) if below else low, key)
         division.vouch(key, just_after(key))

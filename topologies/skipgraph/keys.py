@@ -17,13 +17,20 @@ LOWEST: Key = b""
 HIGHEST: Key = b"\xff"
 NUMBER_BYTES = 6
 
+_as_number = int.from_bytes
+
 
 def number_key(number: int, node: int) -> Key:
     return b"\0" + number.to_bytes(NUMBER_BYTES) + node.to_bytes(4) + b"\0\0"
 
 
 def owner(key: Key) -> int:
-    return int.from_bytes(key[-6:-2])
+    return _as_number(key[-6:-2])
+
+
+def position(key: Key) -> int:
+    """A key's start as a number, to tell which of two is nearer."""
+    return _as_number(key.ljust(16, b"\0")[:16])
 
 
 def text_of(key: Key) -> str:

@@ -1,13 +1,13 @@
 """Multi-range forwarding (Konishi et al.): each side of a span goes whole to the highest link inside it."""
 
 from topologies.skipgraph.keys import Key
-from topologies.skipgraph.spread import Division, RangeNode
+from topologies.skipgraph.spread import Division, RangeNode, links_within
 from topologies.skipgraph.table import Row
 
 
 class MultiRangeForwarding(RangeNode):
     def divide_side(self, division: Division, row: Row, low: Key, high: Key, leftward: bool) -> None:
-        if links := self.usable([key for key in row[0 if leftward else 1 :: 2] if low <= key < high]):
+        if links := self.usable(links_within(row, low, high, leftward)):
             division.pass_on(links[-1], low, high)
         else:
             self.vouch_if_empty(division, low, high)

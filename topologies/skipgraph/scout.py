@@ -33,7 +33,7 @@ class Scouts:
 
     def send_out(self) -> None:
         table = self._linker.table
-        for key, row in zip(table.me.keys, table.rows, strict=True):
+        for key, row in zip(table.keys, table.rows, strict=True):
             for level in range(1, len(row) // 2):
                 if row[2 * level + 1] < key and row[2 * level + 1] != row[2 * level - 1]:
                     self._pass_on(Scout(table.me.node, table.me.vector, level, key, self._host.now))
@@ -47,7 +47,7 @@ class Scouts:
 
     def _pass_on(self, scout: Scout) -> None:
         table = self._linker.table
-        place = bisect_left(table.me.keys, scout.at)
+        place = bisect_left(table.keys, scout.at)
         right = table.rows[place][2 * scout.level - 1 :][:1] if place < len(table.rows) else []
         # One that has been here is a repeat, or is going round a ring that its origin is no longer in.
         if right and self._passed.is_new(scout):

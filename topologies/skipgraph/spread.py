@@ -16,7 +16,7 @@ from msgspec.structs import replace
 from topologies.protocol import UPKEEP, Host, Message, Profile, Settings
 from topologies.recent import Recent
 from topologies.search import Search
-from topologies.skipgraph.keys import HIGHEST, LOWEST, Key, Span, just_after, owner
+from topologies.skipgraph.keys import HIGHEST, LOWEST, Key, Span, just_after, owner, position
 from topologies.skipgraph.node import SkipGraphNode
 from topologies.skipgraph.spans import Gaps
 from topologies.skipgraph.table import Row
@@ -28,7 +28,6 @@ LONG_PATH = 32
 MOST_LONG_PATHS_REMEMBERED = 256
 MOST_SPANS_CARRIED = 3
 """Then the answer goes to the issuer, who would take a long silence for a loss."""
-_PADDING = bytes(16)
 
 
 class Covered(Message, frozen=True):
@@ -143,7 +142,7 @@ class RangeNode(SkipGraphNode):
     # Inside the range
 
     def divide(self, division: Division, low: Key, high: Key) -> None:
-        keys = self.table.me.keys
+        keys = self.table.keys
         first, end = bisect_left(keys, low), bisect_left(keys, high)
         if first == end:
             self.approach(division, low, high)
@@ -161,9 +160,8 @@ class RangeNode(SkipGraphNode):
 
     def divide_side(self, division: Division, row: Row, low: Key, high: Key, leftward: bool) -> None:
         """Divide a span that begins, or if `leftward` ends, at the own key whose links are `row`."""
-        links = [key for key in row[0 if leftward else 1 :: 2] if low <= key < high]
-        cuts = self.usable(self.cut_points(links, low, high))
-        if not cuts:
+        links = links_within(row, low, high, leftward)
+        if not (links and (cuts := self.usable(self.cut_points(links, low, high)))):
             self.vouch_if_empty(division, low, high)
         elif leftward:
             bounds = [low, *map(just_after, cuts)]
@@ -180,26 +178,32 @@ class RangeNode(SkipGraphNode):
         return sorted(set(links))
 
     def usable(self, keys: Sequence[Key]) -> Sequence[Key]:
-        suspects = self.watch.suspects
-        return [key for key in keys if owner(key) not in suspects] if suspects else keys
+        return list(filter(self._is_usable, keys)) if self.watch.suspects else keys
+
+    def _is_usable(self, key: Key) -> bool:
+        return owner(key) not in self.watch.suspects
 
     def vouch_if_empty(self, division: Division, low: Key, high: Key) -> bool:
         """Vouch for a span without own keys if it lies between an own key and its trusted level-0 link."""
-        keys, rows = self.table.me.keys, self.table.rows
-        place = bisect_left(keys, low)
-        empty = not self.table.cards and self.linker.linked and not self.linker.doubted
-        if self.table.cards and place > 0:
-            link = rows[place - 1][1]
-            empty = high <= (link if link > keys[place - 1] else HIGHEST) and self._vouches_for(link)
-        if self.table.cards and place < len(keys) and not empty:
-            link = rows[place][0]
-            empty = (just_after(link) if link < keys[place] else LOWEST) <= low and self._vouches_for(link)
+        empty = self.linker.linked and (self._is_empty(low, high) if self.table.cards else not self.linker.doubted)
         if empty and low < high:
             division.vouch(low, high)
         return empty
 
-    def _vouches_for(self, link: Key) -> bool:
-        return self.linker.linked and self.trusts(owner(link))
+    def _is_empty(self, low: Key, high: Key) -> bool:
+        keys, rows = self.table.keys, self.table.rows
+        place = bisect_left(keys, low)
+        if place > 0:
+            link = rows[place - 1][1]
+            if high <= (link if link > keys[place - 1] else HIGHEST) and self._trusts_link(link):
+                return True
+        if place == len(keys):
+            return False
+        link = rows[place][0]
+        return (just_after(link) if link < keys[place] else LOWEST) <= low and self._trusts_link(link)
+
+    def _trusts_link(self, link: Key) -> bool:
+        return not (self.watch.suspects or self.linker.doubted) or self.trusts(owner(link))
 
     # On the way to the range
 
@@ -217,7 +221,7 @@ class RangeNode(SkipGraphNode):
 
     def next_step(self, below: Key | None, above: Key | None, low: Key, high: Key) -> Key | None:
         """A Skip Graph search never passes its target, so stay on the side of the closest own key."""
-        keys = self.table.me.keys
+        keys = self.table.keys
         place = bisect_left(keys, low)
         from_below = place == len(keys) or (place > 0 and closer(keys[place - 1], keys[place], low, high) < low)
         step = below if from_below else above
@@ -226,21 +230,30 @@ class RangeNode(SkipGraphNode):
         return step
 
     def known_keys(self) -> list[Key]:
-        """The own keys and the links of all virtual nodes, in order."""
         known: list[Key] | None = self.table.derived.get("known")
         if known is None:
-            found = set(self.table.me.keys)
-            for key, row in zip(self.table.me.keys, self.table.rows, strict=True):
-                found.update(link for link in row[::2] if link < key)
-                found.update(link for link in row[1::2] if link > key)
-            known = self.table.derived["known"] = sorted(found)
+            known = self.table.derived["known"] = self.keys_to_route_by()
         return known
+
+    def keys_to_route_by(self) -> list[Key]:
+        """The own keys and the links of all virtual nodes, in order."""
+        found = set(self.table.keys)
+        for key, row in zip(self.table.keys, self.table.rows, strict=True):
+            found.update(link for link in row[::2] if link < key)
+            found.update(link for link in row[1::2] if link > key)
+        return sorted(found)
+
+
+def links_within(row: Row, low: Key, high: Key, leftward: bool) -> list[Key]:
+    """The links on one side that lie in a span which borders on their key. Each level's is further than the last."""
+    links = []
+    for link in row[0 if leftward else 1 :: 2]:
+        if not low <= link < high:
+            break
+        links.append(link)
+    return links
 
 
 def closer(below: Key, above: Key, low: Key, high: Key) -> Key:
     """Read keys as numbers to compare the two sides. Every node measures alike, so each hop comes closer."""
-    return below if _position(low) - _position(below) <= _position(above) - _position(high) else above
-
-
-def _position(key: Key) -> int:
-    return int.from_bytes((key + _PADDING)[: len(_PADDING)])
+    return below if position(low) - position(below) <= position(above) - position(high) else above

@@ -28,7 +28,9 @@ class Table:
         self.cards = {card.node: card for card in neighbours}
         self.derived: dict[object, Any] = {}
         """Room for whatever is worked out from the links. Emptied whenever they change."""
+        self.keys = me.keys
         self.own = frozenset(me.keys)
+        self._views: dict[int, int] = {}
         self._kept_rings: list[list[Key]] | None = None
 
     def copy(self) -> "Table":
@@ -51,9 +53,9 @@ class Table:
         if rows is None:
             # The rings are ten times as large, and a preloaded node may never need them again.
             rings = self._kept_rings or self._sort_rings()
-            rows = self.derived["rows"] = [[] for _ in self.me.keys]
+            rows = self.derived["rows"] = [[] for _ in self.keys]
             for ring in rings:
-                for key, row in zip(self.me.keys, rows, strict=True):
+                for key, row in zip(self.keys, rows, strict=True):
                     row += _beside(ring, key)
         return rows
 
@@ -74,7 +76,7 @@ class Table:
         if not self.gives_link(card):
             return set()
         rings, own, height = self._rings, self.own, self.shared(card) + 1
-        rings += [list(self.me.keys) for _ in range(height - len(rings))]
+        rings += [list(self.keys) for _ in range(height - len(rings))]
         passed_over: set[Key] = set()
         for ring in rings[:height]:
             for key in card.keys:
@@ -89,6 +91,7 @@ class Table:
         self.derived.clear()
         displaced = set(map(owner, passed_over)) - {self.me.node, card.node}
         for peer in displaced:
+            self._views.pop(peer, None)
             if not self.gives_link(self.cards[peer]):
                 self._take_out(self.cards[peer])
         return displaced
@@ -97,6 +100,7 @@ class Table:
         """Drop a neighbour. Returns the peers whose links are now guesses."""
         before, top_before = self.rows, self.top_level
         self._take_out(self.cards[peer])
+        self._views.clear()
         guessed = {
             owner(new)
             for old_row, new_row in zip(before, self.rows, strict=True)
@@ -110,14 +114,10 @@ class Table:
 
     def view(self, peer: int) -> int:
         """A checksum of the links between this node and `peer`. Both get the same if and only if they agree."""
-        card = self.cards.get(peer)
-        if card is None:
-            return 0
-        view: int | None = self.derived.get(peer)
-        if view is None:
+        if peer not in self._views and (card := self.cards.get(peer)):
             checksums = (crc32(left + right, level) for level, left, right in self._links_with(card))
-            view = self.derived[peer] = 1 + self.me.version + card.version + sum(checksums)
-        return view
+            self._views[peer] = 1 + self.me.version + card.version + sum(checksums)
+        return self._views.get(peer, 0)
 
     def hints_for(self, card: Card, from_level: int) -> list[Card]:
         """Whom another node should hear of: the peers next to its keys, and all that share `from_level` with it."""
@@ -165,7 +165,7 @@ class Table:
         reaching: dict[int, list[Key]] = {}
         for card in self.cards.values():
             reaching.setdefault(self.shared(card), []).extend(card.keys)
-        rings, ring = [], list(self.me.keys)
+        rings, ring = [], list(self.keys)
         for level in range(max(reaching, default=-1), -1, -1):
             ring = sorted(ring + reaching.get(level, []))
             rings.append(ring)

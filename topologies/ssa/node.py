@@ -30,8 +30,10 @@ class SkipSuffixArray(RangeNode):
 
     def cut_points(self, links: list[Key], low: Key, high: Key) -> Sequence[Key]:
         """Cut at the neighbours' sibling virtual nodes too, which their labels give away."""
-        cards = self.table.cards
-        return sorted(key for peer in set(map(owner, links)) for key in within(cards[peer].keys, low, high))
+        cuts: list[Key] = []
+        for peer in set(map(owner, links)):
+            cuts += within(self.table.cards[peer].keys, low, high)
+        return sorted(cuts)
 
     def on_gone(self, peer: int) -> None:
         self._sweeper.on_gone(peer)

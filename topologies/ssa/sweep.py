@@ -85,8 +85,8 @@ class Sweeper:
             return None
         if not table.cards:
             return set()
-        edges = {owner(table.rows[0][0])} if table.rows[0][0] < table.me.keys[0] else set()
-        for key, row in zip(table.me.keys, table.rows, strict=True):
+        edges = {owner(table.rows[0][0])} if table.rows[0][0] < table.keys[0] else set()
+        for key, row in zip(table.keys, table.rows, strict=True):
             card = table.cards.get(owner(row[1]))
             if card is not None and key < row[1] == card.keys[0]:
                 edges.add(card.node)

@@ -10,12 +10,8 @@ from topologies.ssa.node import SkipSuffixArray
 
 
 class WideSkipSuffixArray(SkipSuffixArray):
-    def known_keys(self) -> list[Key]:
-        known: list[Key] | None = self.table.derived.get("known")
-        if known is None:
-            cards = [self.table.me, *self.table.cards.values()]
-            known = self.table.derived["known"] = sorted(key for card in cards for key in card.keys)
-        return known
+    def keys_to_route_by(self) -> list[Key]:
+        return sorted(key for card in (self.table.me, *self.table.cards.values()) for key in card.keys)
 
     def next_step(self, below: Key | None, above: Key | None, low: Key, high: Key) -> Key | None:
         """Overshooting is as good as falling short, so take whichever side is closer."""
