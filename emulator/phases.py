@@ -109,6 +109,7 @@ class Phases:
         """Wait until the network has put itself right. False if it has not in `upkeep.settle_timeout_s`."""
         network, period_s = self.network, self._monitor.period_s
         deadline_s, wait_s = network.now + self._scenario.upkeep.settle_timeout_s, period_s / 4
+        self._show("checking", 0, None)
         while not (is_right := self._is_right(self._monitor.note_lag)) and network.now < deadline_s:
             wait_s = min(2 * wait_s, period_s)
             network.sleep(wait_s)

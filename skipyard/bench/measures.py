@@ -6,7 +6,8 @@ from statistics import median
 from time import monotonic, process_time
 from typing import Any, NamedTuple
 
-from emulator.machine import cores
+from emulator.network import Network
+from emulator.scenario import Scenario
 from orchestrator import build, query_in_peace
 from skipyard.bench.networks import phases_of, plan_of
 from skipyard.bench.throughput import measure_throughput
@@ -45,14 +46,23 @@ def joining(nodes: int, rounds: int) -> Iterator[Row]:
 
 
 def idle(nodes: int, rounds: int) -> Iterator[Row]:
-    """Over one refresh period, by the nodes' own clocks."""
-    for method in QUERIES_PER_NODE:
+    """By the nodes' own clocks, over two refresh periods. In the first, a DHT's nodes find the owners that moved."""
+    for method in Scenario().methods:
         with phases_of(plan_of(method, nodes)) as phases:
             build(phases)
             with phases.phase("steady"):
-                phases.network.sleep(IDLE_S)
-            cpu_s = sum(row.cpu_s or 0 for row in phases.network.ledger.last_rows.values())
-        yield f"{method}: {nodes:,} idle processes", f"{cpu_s / IDLE_S:.2f} cores", f"of {cores()}"
+                at_first, later = _idle_cores(phases.network), _idle_cores(phases.network)
+        yield f"{method}: {nodes:,} idle processes", f"{later:.2f} cores", f"{at_first:.2f} just after joining"
+
+
+def _idle_cores(network: Network) -> float:
+    def cpu_s() -> float:
+        return sum(row.cpu_s or 0 for row in network.ledger.node_rows.values())
+
+    before_s = cpu_s()
+    network.sleep(IDLE_S)
+    network.take_census()
+    return (cpu_s() - before_s) / IDLE_S
 
 
 def memory(nodes: int, rounds: int) -> Iterator[Row]:

@@ -22,8 +22,9 @@ from topologies.skipgraph.ideal import IdealSkipGraph
 
 IN_FLIGHT = 64
 RELAY_TURN_S = 1.5
-SIGNALS_S = 0.3
-"""For every node to get its signal and, once resumed, to do what has fallen due."""
+STOPPING_S = 0.3
+RESUMING_S = 1.0
+"""For the nodes to do the upkeep that fell due while they were stopped."""
 
 
 class Round(NamedTuple):
@@ -94,13 +95,13 @@ def _relay_like(network: Network) -> Iterator[_Relay]:
 def _stopped(network: Network) -> Iterator[None]:
     for node in network.members:
         network.engine.pause(node)
-    network.sleep(SIGNALS_S)
+    network.sleep(STOPPING_S)
     try:
         yield
     finally:
         for node in network.members:
             network.engine.resume(node)
-    network.sleep(SIGNALS_S)
+    network.sleep(RESUMING_S)
 
 
 def _collect(engine: ProcessEngine, count: int) -> list[Any]:

@@ -32,16 +32,7 @@ def command(
     settings: options.Set = None,
 ) -> None:
     """Run a sweep with repeats. The same command resumes it."""
-    overrides = options.overrides(
-        settings,
-        nodes=nodes,
-        methods=methods,
-        labels=labels,
-        column=column,
-        encoding=encoding,
-        engine=engine,
-        seed=seed,
-    )
+    overrides = options.overrides(settings, nodes, methods, labels, column, encoding, engine, seed)
     campaign = load_campaign(file, overrides | ({} if repeats is None else {"repeats": repeats}))
     try:
         with progress_bars() as progress, begin(campaign, out, progress) as jobs:

@@ -21,7 +21,6 @@ Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", hel
 
 def overrides(
     settings: list[str] | None,
-    *,
     nodes: int | None = None,
     methods: list[str] | None = None,
     labels: Path | None = None,

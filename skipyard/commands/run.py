@@ -22,16 +22,7 @@ def command(
     settings: options.Set = None,
 ) -> None:
     """Run one scenario, check it, and write its figures and report."""
-    overrides = options.overrides(
-        settings,
-        nodes=nodes,
-        methods=methods,
-        labels=labels,
-        column=column,
-        encoding=encoding,
-        engine=engine,
-        seed=seed,
-    )
+    overrides = options.overrides(settings, nodes, methods, labels, column, encoding, engine, seed)
     plan, out = Plan(load_scenario(scenario, overrides)), out or fresh_folder("run")
     for note in plan.notes:
         say(note)

@@ -27,16 +27,7 @@ def command(
     from skipyard.live_network import LiveNetwork
     from skipyard.shell_input import converse
 
-    overrides = options.overrides(
-        settings,
-        nodes=nodes,
-        methods=[method] if method else None,
-        labels=labels,
-        column=column,
-        encoding=encoding,
-        engine=engine,
-        seed=seed,
-    )
+    overrides = options.overrides(settings, nodes, [method] if method else None, labels, column, encoding, engine, seed)
     loaded = load_scenario(scenario, overrides)
     if "methods" in overrides and len(loaded.methods) > 1:
         raise BadInput(f"A live network has one method. Choose one of {', '.join(loaded.methods)}.")

@@ -94,3 +94,12 @@ def test_default_periods_grow_only_for_many_processes_on_one_machine():
     assert periods(nodes=500) == periods(nodes=2000, engine="sim") == (1, 30)
     assert periods(nodes=2000) == (4, 120)
     assert periods(nodes=2000, upkeep={"probe_period_s": 1}) == (1, 120)
+
+
+def test_the_default_pool_shrinks_only_for_many_processes_on_one_machine():
+    def connections(**keys):
+        return make_scenario(keys).network.connections
+
+    assert [connections(nodes=nodes) for nodes in (200, 700, 2000, 9000)] == [96, 96, 36, 16]
+    assert connections(nodes=2000, network={"connections": 96}) == 96
+    assert connections(nodes=2000, cluster={"scheduler": "tcp://127.0.0.1:1"}) == 96
