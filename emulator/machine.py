@@ -14,8 +14,11 @@ import psutil
 from emulator.errors import BadInput
 
 # Measured; see docs/performance.md.
-PROCESS_MIB = 4.5
-CONNECTION_MIB = 0.05
+PROCESS_MIB = 4.4
+CONNECTION_MIB = 0.075
+"""Both ends."""
+MOST_CONNECTIONS_USED = 64
+"""On average, by a node with few labels. `LABEL_MIB` allows for the rest."""
 SIM_NODE_MIB = 0.008
 LABEL_MIB = {"process": 0.4, "sim": 0.012}
 THREADS_PER_NODE = 3
@@ -42,7 +45,8 @@ def cores() -> int:
 
 
 def node_mib(engine: str, nodes: int, labels_per_node: float, connections: int) -> float:
-    fixed_mib = SIM_NODE_MIB if engine == "sim" else PROCESS_MIB + CONNECTION_MIB * min(connections, nodes)
+    used = min(connections, nodes // 2, MOST_CONNECTIONS_USED)
+    fixed_mib = SIM_NODE_MIB if engine == "sim" else PROCESS_MIB + CONNECTION_MIB * used
     return fixed_mib + LABEL_MIB[engine] * labels_per_node
 
 

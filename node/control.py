@@ -75,8 +75,8 @@ class Finished(Report, frozen=True):
     result: Result
 
 
-class Counters(Struct, array_like=True):
-    """Since the node's previous report."""
+class Counters(Struct, array_like=True, gc=False):
+    """Since the node's previous report. Without `gc`, setting a field takes the interpreter's fast path."""
 
     sent: int = 0
     received: int = 0

@@ -66,7 +66,8 @@ def _idle_cores(network: Network) -> float:
 
 
 def memory(nodes: int, rounds: int) -> Iterator[Row]:
-    yield _cost(nodes, {}).row(f"ssa: a whole run, {nodes:,} processes")
+    for method in Scenario().methods:
+        yield _cost(method, nodes, {}).row(f"{method}: a whole run, {nodes:,} processes")
 
 
 def chord(nodes: int, rounds: int) -> Iterator[Row]:
@@ -84,10 +85,10 @@ def chord(nodes: int, rounds: int) -> Iterator[Row]:
 
 def growth(nodes: int, rounds: int) -> Iterator[Row]:
     """A whole run, and the same with ten times as much of one thing."""
-    yield from memory(nodes, rounds)
-    yield _cost(nodes, {"queries.count": 2000}).row("  with 10 times the queries")
-    yield _cost(nodes, {"labels.per_node": 10}).row("  with 10 times the labels per node")
-    yield _cost(10 * nodes, {}).row("  with 10 times the nodes")
+    yield _cost("ssa", nodes, {}).row(f"ssa: a whole run, {nodes:,} processes")
+    yield _cost("ssa", nodes, {"queries.count": 2000}).row("  with 10 times the queries")
+    yield _cost("ssa", nodes, {"labels.per_node": 10}).row("  with 10 times the labels per node")
+    yield _cost("ssa", 10 * nodes, {}).row("  with 10 times the nodes")
 
 
 class _Cost(NamedTuple):
@@ -96,21 +97,26 @@ class _Cost(NamedTuple):
     """The nodes' PSS and what the kernel's own memory has grown by."""
     pss_mib: float
     orchestrator_s: float
+    links: int
+    """What there was to build: the nodes' routing entries."""
 
     def row(self, what: str) -> Row:
-        details = f"{self.pss_mib:.1f} MiB of it PSS; orchestrator {self.orchestrator_s / self.duration_s:.2f} cores"
+        cores = self.orchestrator_s / self.duration_s
+        details = f"PSS {self.pss_mib:.1f}; {self.links:,} links; orchestrator {cores:.2f} cores"
         return what, f"{self.duration_s:.0f} s, {self.node_mib:.1f} MiB a node", details
 
 
-def _cost(nodes: int, keys: dict[str, Any]) -> _Cost:
-    plan = plan_of("ssa", nodes, **keys)
+def _cost(method: str, nodes: int, keys: dict[str, Any]) -> _Cost:
+    plan = plan_of(method, nodes, **keys)
     began_s, cpu_before_s, kernel_before_mib = monotonic(), process_time(), _kernel_mib()
     with phases_of(plan) as phases:
         build(phases)
         query_in_peace(phases)
         kernel_mib = _kernel_mib() - kernel_before_mib
-        pss_mib = sum(row.memory_mib or 0 for row in phases.network.ledger.last_rows.values())
-    return _Cost(monotonic() - began_s, (pss_mib + kernel_mib) / nodes, pss_mib / nodes, process_time() - cpu_before_s)
+    duration_s, cpu_s = monotonic() - began_s, process_time() - cpu_before_s
+    rows = phases.network.ledger.last_rows.values()
+    pss_mib, links = sum(row.memory_mib or 0 for row in rows), sum(row.routing_entries for row in rows)
+    return _Cost(duration_s, (pss_mib + kernel_mib) / nodes, pss_mib / nodes, cpu_s, links)
 
 
 def _kernel_mib() -> float:

@@ -48,7 +48,7 @@ class SkipGraphNode(Protocol):
         self._scoutings_owed = 0
         self._to_probe: dict[int, None] = {}
         """The rest of this round, the next one last."""
-        self._probes_answered = 0
+        self._probe_credit = 0
         self._rested = False
         self._probing = False
         self._needs_company = False
@@ -137,15 +137,15 @@ class SkipGraphNode(Protocol):
             self.host.after(self.host.rng.uniform(0, self.settings.probe_period_s), self._probe)
 
     def _probe(self) -> None:
-        """Spend this period's one probe. The budget is fixed, however many neighbours there are."""
+        """Spend at most one probe in this period, however many neighbours there are."""
         self.host.after(self.settings.probe_period_s, self._probe)
         if (stranger := self._strangers.due()) is not None:
             self.watch.ping(stranger)
             return
         # A probe checks the link for both ends, so while all is calm, one that was answered stands for one's own.
-        self._rested = self._probes_answered > 0 and not self._rested and self.watch.is_calm
+        self._rested = self._probe_credit > 0 and not self._rested and self.watch.is_calm
         if self._rested:
-            self._probes_answered -= 1
+            self._probe_credit -= 1
         elif self.table.cards:
             self.watch.probe(self._next_to_probe())
 
@@ -160,8 +160,8 @@ class SkipGraphNode(Protocol):
 
     def _on_probed(self, peer: int) -> int:
         self._to_probe.pop(peer, None)
-        if self._probes_answered < MOST_PROBES_CREDITED:
-            self._probes_answered += 1
+        if self._probe_credit < MOST_PROBES_CREDITED:
+            self._probe_credit += 1
         return self.table.view(peer)
 
     def _on_probe_answer(self, peer: int, view: int) -> None:

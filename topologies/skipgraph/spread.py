@@ -101,14 +101,15 @@ class RangeNode(SkipGraphNode):
         for low, high in message.spans:
             self.divide(division, low, high)
         covered = self._answer(message, division) if division.vouched else message.covered
-        for peer, spans in division.passed_on.items() if message.hops < self.hop_limit else ():
-            onward = Spread(message.query, message.issuer, spans, message.hops + 1, message.condition)
+        query, hops = message.query, message.hops + 1
+        for peer, spans in division.passed_on.items() if hops <= self.hop_limit else ():
             if message.receipt:  # Only a retry is careful, and a retry is upkeep.
-                self.watch.forward(peer, replace(message, spans=spans, hops=onward.hops), UPKEEP, self._spread_again)
+                self.watch.forward(peer, replace(message, spans=spans, hops=hops), UPKEEP, self._spread_again)
                 continue
+            carried = None
             if covered and len(covered.spans) <= MOST_SPANS_CARRIED:
-                onward, covered = replace(onward, covered=covered), None
-            self.host.send(peer, onward, message.query)
+                carried, covered = covered, None
+            self.host.send(peer, Spread(query, message.issuer, spans, hops, message.condition, carried), query)
         if covered:
             self.host.send(message.issuer, covered)
 
