@@ -115,7 +115,7 @@ def _cost(method: str, nodes: int, keys: dict[str, Any]) -> _Cost:
         kernel_mib = _kernel_mib() - kernel_before_mib
     duration_s, cpu_s = monotonic() - began_s, process_time() - cpu_before_s
     rows = phases.network.ledger.last_rows.values()
-    pss_mib, links = sum(row.memory_mib or 0 for row in rows), sum(row.routing_entries for row in rows)
+    pss_mib, links = sum(row.memory_mib or 0 for row in rows), sum(row.routing_entries or 0 for row in rows)
     return _Cost(duration_s, (pss_mib + kernel_mib) / nodes, pss_mib / nodes, cpu_s, links)
 
 

@@ -1,5 +1,6 @@
 """One suite for every engine: virtual time, processes on this machine, and processes on a Dask cluster."""
 
+import psutil
 import pytest
 
 from emulator.errors import RunFailed
@@ -135,3 +136,10 @@ def test_a_node_that_fails_ends_the_run_with_its_error(engine, tmp_path, name, c
     (tmp_path / "faulty.py").write_text(FAULTY)
     with pytest.raises(RunFailed, match=rf"(?s)[Nn]ode \d.*ZeroDivisionError: {cause}"):
         run(nodes=4, methods=[f"{tmp_path}/faulty.py:{name}"], queries={"count": 1}, **engine)
+
+
+def test_a_nodes_memory_is_its_pss_as_psutil_reads_it():
+    with network_of("ssa", 4, engine="process") as network:
+        network.take_census(memory=True)
+        for row in network.ledger.node_rows.values():
+            assert row.memory_mib == pytest.approx(psutil.Process(row.pid).memory_full_info().pss / 2**20, rel=0.15)

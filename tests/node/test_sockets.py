@@ -83,6 +83,14 @@ def test_a_peer_that_restarts_under_its_old_number_is_heard_and_answered(peer):
     assert reborn.heard == [(1, 2)]
 
 
+def test_a_caller_whose_connection_has_gone_is_called_back(peer):
+    one, two = peer(1), peer(2)
+    one.sockets.callers[2] = b"no such connection"
+    assert one.send(2, 7)
+    read_until(lambda: two.heard, two)
+    assert (two.heard, one.sockets.callers) == ([(1, 7)], {})
+
+
 @pytest.mark.parametrize("through_router", [False, True])
 def test_a_full_queue_neither_blocks_nor_drops_silently(peer, monkeypatch, through_router):
     monkeypatch.setattr(module, "HIGH_WATER_MARK", 10)

@@ -34,6 +34,25 @@ def test_sfb_routes_as_in_figure_3():
     assert edges_of("range-sfb") == ["AB", "AC", "AE", "CD", "EF", "EG", "GH"]
 
 
+def test_only_the_leaves_of_figure_3_answer_and_they_speak_for_all():
+    with ideal_graph("range-sfb", PAPERS_KEYS, upkeep={"probe_period_s": 1e6}) as network:
+        query = ask(network, range_request(0, 8, 50, 8))
+        assert query.result.deliveries == {node: node.bit_count() for node in range(8)}
+        assert network.ledger.totals.upkeep_sent == len("BDFH")
+
+
+def test_an_answer_that_was_carried_to_a_dead_node_is_asked_for_again():
+    with ideal_graph("range-sfb", PAPERS_KEYS) as network:
+        network.kill(7)
+        assert set(ask(network, range_request(0, 8, 50, 8)).result.deliveries) == set(range(7))
+
+
+def test_answers_are_not_carried_so_far_that_the_issuer_loses_patience():
+    with ideal_graph("range-sequential", range(64), network={"latency_ms": 100}) as network:
+        result = ask(network, range_request(0, 0, 63, 64)).result
+        assert (result.outcome, result.retries, len(result.deliveries)) == ("complete", 0, 64)
+
+
 def test_sequential_walks_along_level_0():
     assert edges_of("range-sequential") == ["AB", "BC", "CD", "DE", "EF", "FG", "GH"]
 

@@ -53,6 +53,19 @@ def test_table_and_ideal_graph_follow_the_definition_in_any_order(graph, rng):
 
 
 @given(graphs(), st.randoms(use_true_random=False))
+def test_remembered_checksums_follow_every_change(graph, rng):
+    alphabet, (me, *others) = graph
+    table = Table(me, alphabet)
+    for card in rng.choices(others, k=3 * len(others)):
+        if card.node in table.cards:
+            table.remove(card.node)
+        else:
+            table.add(card)
+        fresh = Table(me, alphabet, table.cards.values())
+        assert [table.view(other.node) for other in others] == [fresh.view(other.node) for other in others]
+
+
+@given(graphs(), st.randoms(use_true_random=False))
 def test_checksums_are_equal_exactly_when_two_nodes_agree(graph, rng):
     alphabet, cards = graph
     one, other = cards[0], cards[-1]
