@@ -4,6 +4,8 @@ Only the nodes that sent a query's messages know how many there were. So a row w
 began after the query ended, and no longer: the records of a long run are never all in memory.
 """
 
+import math
+from collections import deque
 from dataclasses import dataclass, field
 
 import msgspec
@@ -58,6 +60,9 @@ class Ledger:
         self.last_rows: dict[int, NodeRow] = {}
         """Of the phase before."""
         self.ended: list[Query] = []
+        self.holds_retried = False
+        """A retry may end a query while its first attempt is still on its way, and that must be counted too."""
+        self._held: deque[Query] = deque()
         self._method = method
         self._members = members
         self._recorder = recorder
@@ -79,7 +84,12 @@ class Ledger:
         if query.is_checked and not judgement.exact:
             self.totals.wrong_answers += 1
             self.first_wrong = self.first_wrong or query
-        self.ended.append(query)
+        (self._held if result.retries and self.holds_retried else self.ended).append(query)
+
+    def release(self, ended_by_s: float) -> None:
+        """Let the next censuses close the held queries that had ended by then."""
+        while self._held and self._held[0].ended_s <= ended_by_s:
+            self.ended.append(self._held.popleft())
 
     def take(self, status: Status) -> None:
         counters, row, totals = status.counters, self._row_of(self._members[status.node]), self.totals
@@ -121,6 +131,7 @@ class Ledger:
 
     def end_phase(self) -> None:
         """Write what is left. A query that no census has followed has no count of its messages."""
+        self.release(math.inf)
         for query in self.ended:
             self._write(query, None)
         self.ended = []

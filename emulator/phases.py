@@ -9,7 +9,7 @@ from emulator.census import Census
 from emulator.disturber import Disturber
 from emulator.errors import RunFailed
 from emulator.interrupts import Abort
-from emulator.ledger import Query
+from emulator.ledger import Query, Totals
 from emulator.monitor import Monitor
 from emulator.network import Network
 from emulator.records import MethodInfo, PhaseInfo
@@ -24,7 +24,7 @@ MOST_UNWRITTEN_QUERIES = 5000
 PRELOADS_IN_FLIGHT = 256
 TRACED_QUERIES = 20
 LAST_CENSUS_S = 2.0
-BALANCE_ATTEMPTS = 8
+FIRST_WAIT_S, SHORTEST_PATIENCE_S = 0.02, 5.0
 
 
 def no_progress(method: str, activity: str, done: float, total: float | None) -> None:
@@ -72,6 +72,8 @@ class Phases:
             phase.queries = ledger.totals.queries - before.queries
             phase.loop_lag_ms = self._monitor.worst_lag_ms if self._scenario.engine == "process" else None
             where, is_quiet = f"{network.method.name}, {name}", name != "churn"
+            if is_quiet and not network.members.running():
+                self._run.warnings.append(f"{where}: no node was left, so nothing was checked.")
             if is_quiet:
                 phase.wrong_answers = ledger.totals.wrong_answers - before.wrong_answers
                 self._run.problems += verdict.problems_of(where, phase, ledger.first_wrong)
@@ -145,17 +147,17 @@ class Phases:
 
     def run_queries(self) -> None:
         """Issue them, and see that every message of theirs is accounted for."""
-        network, totals = self.network, self.network.ledger.totals
-        before = replace(totals)
+        network, ledger = self.network, self.network.ledger
+        before, ledger.holds_retried = replace(ledger.totals), self._is_lossless
         traced = self.issue_queries()
-        for attempt in range(BALANCE_ATTEMPTS):
-            self._monitor.note_lag(network.take_census())
-            in_flight = totals.sent - before.sent != totals.received - before.received
-            if not network.ledger.ended and not (in_flight and self._is_lossless):
-                break
-            network.sleep(0.02 * 2**attempt)
         if self._is_lossless:
-            self._run.problems += verdict.imbalance(f"{network.method.name}, {network.ledger.phase}", before, totals)
+            self._await_stragglers(before)
+        ledger.holds_retried = False
+        ledger.release(network.now)
+        while ledger.ended:
+            self._monitor.note_lag(network.take_census())
+        if self._is_lossless:
+            self._run.problems += verdict.imbalance(f"{network.method.name}, {ledger.phase}", before, ledger.totals)
         if traced:
             network.recorder.write("routes", route_of(max(traced, key=worth_drawing), network))
 
@@ -188,6 +190,21 @@ class Phases:
         self._show(f"settling: {census.wrong_links:,} links, {census.wrong_entries:,} entries wrong", 0, None)
         return census.is_right and not self.network.joining
 
+    def _await_stragglers(self, before: Totals) -> None:
+        """Until every query message that was sent has been received, or none has moved for a query's timeout."""
+        network, totals = self.network, self.network.ledger.totals
+        patience_s = max(SHORTEST_PATIENCE_S, self._scenario.queries.timeout_s)
+        moved_s, wait_s = network.now, FIRST_WAIT_S
+        while network.now < moved_s + patience_s:
+            received = totals.received
+            self._monitor.note_lag(network.take_census())
+            if totals.sent - before.sent == totals.received - before.received:
+                return
+            if totals.received != received:
+                moved_s = network.now
+            network.sleep(wait_s)
+            wait_s = min(2 * wait_s, self._monitor.period_s)
+
     def _await_joins(self, at_most: int) -> None:
         network, timeout_s = self.network, self._scenario.upkeep.settle_timeout_s
         while (joining := len(network.joining)) > at_most:
@@ -210,6 +227,7 @@ class Phases:
             if is_due and network.census is None:
                 if census is not None:
                     monitor.note_lag(census)
+                network.ledger.release(network.now - self._scenario.queries.timeout_s)
                 census, monitor.due_s = network.begin_census(), network.now + monitor.period_s
         network.wait(lambda: not network.open_queries)
         if census is not None:
@@ -229,5 +247,6 @@ class Phases:
         with suppress(RunFailed):
             network.open_queries.clear()
             network.census = None
+            network.ledger.release(network.now)
             network.begin_census(load=True)
             network.wait(lambda: network.census is None, LAST_CENSUS_S)

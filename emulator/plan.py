@@ -68,6 +68,8 @@ class Plan:
                 f"Nodes probe every {upkeep.probe_period_s:g} s and publish every {upkeep.refresh_period_s:g} s, so "
                 "repair is slower than at the usual periods. Set them under [upkeep] to compare network sizes."
             )
+        if (churn := scenario.churn) and not churn.trace and (churn.trace_start_s or churn.trace_speedup != 1):
+            self.notes.append("churn.trace_start_s and churn.trace_speedup do nothing without churn.trace.")
         if self._placement is not None:
             self.notes.append(self._placement.describe(scenario.nodes))
         for workload in dict.fromkeys(method.protocol.workload for method in self.methods):

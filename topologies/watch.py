@@ -24,6 +24,7 @@ MOST_RUMOURS_TOLD = 96
 MOST_RECEIPTS_KEPT = 256
 MOST_DETOURS = 6
 MOST_STRETCH = 12
+SWIFT_SHARE_OF_RETRY = 0.1
 CAREFUL = -1
 """The `receipt` with which a message starts if every hop is to acknowledge it."""
 
@@ -86,6 +87,7 @@ class Watch:
         self._unacknowledged: dict[int, Timer] = {}
         self._received = Recent(MOST_RECEIPTS_KEPT)
         self._receipts = 0
+        self._last_round_trip_s = math.inf
         self._round_trip_s = 0.0
         self._round_trip_spread_s = 0.0
         self._stretched_at = -math.inf
@@ -101,13 +103,18 @@ class Watch:
 
     @property
     def is_calm(self) -> bool:
-        """Nobody is suspected, and no death has been heard of lately."""
-        return not self.suspects and not self.rumours() and not self._rumours
+        """Nobody is suspected, and no death has been heard of lately. Each probe clears old rumours out."""
+        return not (self.suspects or self._rumours)
+
+    @property
+    def is_swift(self) -> bool:
+        """A few hops more are unlikely to lose a message, or to make its origin send again."""
+        return self._last_round_trip_s < SWIFT_SHARE_OF_RETRY * self._settings.retry_s and self.is_calm
 
     def measure(self, sent_at: float) -> None:
         """Learn from a round trip as TCP does (RFC 6298)."""
         now, shortest_s = self._host.now, self._settings.ack_timeout_s
-        sample_s = now - sent_at
+        sample_s = self._last_round_trip_s = now - sent_at
         if sample_s > self.ack_timeout_s:
             # A peer that was paused answers a backlog at once, and that must count as one slow answer.
             if now < self._stretched_at + self.ack_timeout_s:
@@ -177,11 +184,14 @@ class Watch:
     def rumours(self) -> tuple[int, ...]:
         if not self._rumours:
             return ()
-        kept_since = self._kept_since
+        self._forget_old_rumours()
         told_since = self._host.now - RUMOUR_TOLD_PERIODS * self._settings.probe_period_s
+        return tuple(peer for peer, at in self._rumours.items() if at > told_since)[-MOST_RUMOURS_TOLD:]
+
+    def _forget_old_rumours(self) -> None:
+        kept_since = self._kept_since
         self._refuted = {peer: at for peer, at in self._refuted.items() if at > kept_since}
         self._rumours = {peer: at for peer, at in self._rumours.items() if at > kept_since}
-        return tuple(peer for peer, at in self._rumours.items() if at > told_since)[-MOST_RUMOURS_TOLD:]
 
     @property
     def _kept_since(self) -> float:

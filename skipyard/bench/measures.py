@@ -22,7 +22,7 @@ QUERIES_PER_NODE = {"ssa": 2.0, "pier3": 0.5, "dst": 0.4}
 
 def throughput(nodes: int, rounds: int) -> Iterator[Row]:
     for method, per_node in QUERIES_PER_NODE.items():
-        measured = measure_throughput(method, nodes, max(1, round(per_node * nodes)), TURNS_PER_ROUND * rounds)
+        measured = measure_throughput(method, nodes, round(per_node * nodes), TURNS_PER_ROUND * rounds)
         ratios, (ours, relays) = [turn.nodes / turn.relay for turn in measured], zip(*measured, strict=True)
         yield (
             f"{method}: query messages a second, {nodes:,} processes",

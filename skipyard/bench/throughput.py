@@ -5,14 +5,16 @@ A shared machine's speed drifts within seconds. So both networks stay up, and ta
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from itertools import islice
+from itertools import cycle, islice
 from time import monotonic
 from typing import Any, NamedTuple
 
 from emulator.engines.process import ProcessEngine
 from emulator.errors import RunFailed
+from emulator.machine import make_room
 from emulator.network import SILENCE_S, Network
 from emulator.phases import Phases
+from emulator.scenario import Network as Links
 from node import control
 from node.sockets import Sockets
 from node.wire import encode
@@ -37,8 +39,10 @@ class Round(NamedTuple):
 
 def measure_throughput(method: str, nodes: int, queries_per_length: int, rounds: int) -> list[Round]:
     """Every turn has the same queries. The first opens the connections, and is not timed."""
-    keys = {"queries.count": queries_per_length, "queries.concurrency": IN_FLIGHT}
-    with phases_of(plan_of(method, nodes, **keys)) as phases:
+    keys = {"queries.count": max(queries_per_length, 2 * IN_FLIGHT), "queries.concurrency": IN_FLIGHT}
+    plan = plan_of(method, nodes, **keys)
+    make_room("process", 2 * nodes, 1, Links().connections)
+    with phases_of(plan) as phases:
         build(phases)
         with _relay_like(phases.network) as relay, phases.phase("steady"):
             _nodes_turn(phases)
@@ -68,12 +72,11 @@ class _Relay:
 
     def turn(self) -> float:
         """The real nodes are stopped meanwhile, or their upkeep would slow the relay."""
-        tokens = min(IN_FLIGHT, len(self._rival.members))
         with _stopped(self._rival):
             token = encode((monotonic() + RELAY_TURN_S, 0))
-            for node in range(tokens):
+            for node in islice(cycle(self._rival.members), IN_FLIGHT):
                 self._starter.send(node, token)
-            return float(sum(report.number for report in _collect(self._engine, tokens))) / RELAY_TURN_S
+            return float(sum(report.number for report in _collect(self._engine, IN_FLIGHT))) / RELAY_TURN_S
 
 
 @contextmanager

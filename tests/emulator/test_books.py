@@ -30,6 +30,26 @@ def test_the_messages_that_a_killed_node_sent_still_count():
     assert all(row["messages"] >= max(hops for _, hops in row["deliveries"]) for row in answered)
 
 
+def test_a_first_attempt_that_a_retry_has_overtaken_is_counted_to_its_end():
+    keys = {"nodes": 60, "bootstrap": "preload", "methods": ["range-sequential"], "ranges": {"sizes": [50]}}
+    keys |= {"network": {"latency_ms": 300}, "queries": {"count": 40, "concurrency": 4, "timeout_s": 60}}
+    hasty, patient = (run(**keys, upkeep={"retry_s": retry_s, "ack_timeout_s": 1}) for retry_s in (0.2, 20))
+    assert all(row["retries"] for row in hasty.rows("queries"))
+    assert (hasty.info.verdict, "asked again" in hasty.info.warnings[0]) == ("valid", True)
+    assert sorted(row["messages"] for row in hasty.rows("queries")) == sorted(
+        row["messages"] for row in patient.rows("queries")
+    )
+
+
+def test_a_run_that_has_no_node_left_says_that_nothing_was_checked():
+    info = run(**SMALL, faults=[{"nodes": list(range(20))}]).info
+    assert "ssa, settled: no node was left, so nothing was checked." in info.warnings
+
+
+def test_trace_settings_without_a_trace_are_pointed_out():
+    assert "without churn.trace" in Plan(make_scenario(SMALL | {"churn": {"trace_speedup": 5}})).notes[0]
+
+
 def test_a_fault_that_misses_is_reported():
     faults = [{"at_s": 1, "nodes": [3]}, {"at_s": 2, "nodes": [3]}]
     assert "the kill at 2 s hit only 0 nodes" in " ".join(run(**SMALL, faults=faults).info.warnings)

@@ -143,3 +143,14 @@ def test_a_nodes_memory_is_its_pss_as_psutil_reads_it():
         network.take_census(memory=True)
         for row in network.ledger.node_rows.values():
             assert row.memory_mib == pytest.approx(psutil.Process(row.pid).memory_full_info().pss / 2**20, rel=0.15)
+
+
+@pytest.mark.parametrize("method", ["ssa", "dst"])
+def test_a_saturating_load_evicts_nobody_for_good(method):
+    jumpy = {"probe_period_s": 0.05, "failure_timeout_s": 0.03, "ack_timeout_s": 0.01, "refresh_period_s": 2}
+    with network_of(method, [[label] for label in LABELS], engine="process", upkeep=jumpy) as network:
+        for number in range(1500):
+            network.issue(request_for(text_query("o", False, False), number % len(LABELS)), checked=False)
+        network.wait(lambda: not network.open_queries)
+        assert settle(network)
+        eventually_found(network, "ove", holders("ove"))

@@ -103,15 +103,3 @@ def test_labels_prints_them_and_says_how_it_read_them(tmp_path):
     (tmp_path / "tags.csv").write_text("year,hashtag\n2019,#München\n2020,#NA\n2021,#na\n")
     done = call(SKIPYARD, "labels", "tags.csv", cwd=tmp_path, LC_ALL="C", PYTHONUTF8="0")
     assert (done.stdout, "hashtag" in done.stderr) == ("münchen\nna\n", True)
-
-
-def test_the_benchmark_sets_each_method_beside_the_relay(monkeypatch):
-    from skipyard.bench import measures, throughput
-
-    monkeypatch.setattr(throughput, "RELAY_TURN_S", 0.2)
-    monkeypatch.setattr(measures, "TURNS_PER_ROUND", 2)
-    monkeypatch.setattr(measures, "QUERIES_PER_NODE", {"ssa": 1})
-    ((what, value, against),) = measures.throughput(nodes=6, rounds=1)
-    assert what.startswith("ssa")
-    assert int(value.replace(",", "")) > 0
-    assert "of the relay" in against

@@ -35,20 +35,28 @@ def test_sfb_routes_as_in_figure_3():
 
 
 def test_only_the_leaves_of_figure_3_answer_and_they_speak_for_all():
-    with ideal_graph("range-sfb", PAPERS_KEYS, upkeep={"probe_period_s": 1e6}) as network:
+    with ideal_graph("range-sfb", PAPERS_KEYS) as network:
+        network.sleep(5)  # for round trips to be measured
+        network.take_census()
+        before = network.ledger.totals.upkeep_sent
         query = ask(network, range_request(0, 8, 50, 8))
         assert query.result.deliveries == {node: node.bit_count() for node in range(8)}
-        assert network.ledger.totals.upkeep_sent == len("BDFH")
+        assert network.ledger.totals.upkeep_sent - before == len("BDFH")
 
 
 def test_an_answer_that_was_carried_to_a_dead_node_is_asked_for_again():
     with ideal_graph("range-sfb", PAPERS_KEYS) as network:
+        network.sleep(5)
         network.kill(7)
         assert set(ask(network, range_request(0, 8, 50, 8)).result.deliveries) == set(range(7))
 
 
-def test_answers_are_not_carried_so_far_that_the_issuer_loses_patience():
-    with ideal_graph("range-sequential", range(64), network={"latency_ms": 100}) as network:
+@pytest.mark.parametrize("idle_s", [0, 5])
+@pytest.mark.parametrize("latency_ms", [45, 300])
+def test_answers_are_not_carried_so_long_that_the_issuer_loses_patience(latency_ms, idle_s):
+    keys = {"network": {"latency_ms": latency_ms}, "queries": {"count": 0, "timeout_s": 60}}
+    with ideal_graph("range-sequential", range(64), **keys) as network:
+        network.sleep(idle_s)
         result = ask(network, range_request(0, 0, 63, 64)).result
         assert (result.outcome, result.retries, len(result.deliveries)) == ("complete", 0, 64)
 

@@ -2,7 +2,7 @@
 
 Each node that a part reaches tells the issuer which spans it vouches for: its own keys, and the emptiness up to
 its trusted level-0 links. The query is complete when those cover the range, and a retry asks for the gaps alone.
-To save messages, an answer rides along with a part that is passed on, if there is one.
+To save messages, an answer rides along with a part that is passed on, where links are swift.
 A part that cannot be passed on or vouched for is dropped, and so stays a gap. No link that wraps is ever taken.
 """
 
@@ -107,7 +107,7 @@ class RangeNode(SkipGraphNode):
                 self.watch.forward(peer, replace(message, spans=spans, hops=hops), UPKEEP, self._spread_again)
                 continue
             carried = None
-            if covered and len(covered.spans) <= MOST_SPANS_CARRIED:
+            if covered and len(covered.spans) <= MOST_SPANS_CARRIED and self.watch.is_swift:
                 carried, covered = covered, None
             self.host.send(peer, Spread(query, message.issuer, spans, hops, message.condition, carried), query)
         if covered:
