@@ -177,6 +177,22 @@ def test_a_node_that_leaves_withdraws_its_entries_wherever_they_have_moved(metho
         assert not [key for p in protocols(network).values() for key, entry in p.owned.items() if 2 in entry.holders]
 
 
+@pytest.mark.parametrize("is_removed", [False, True])
+def test_an_insert_that_is_long_on_its_way_arrives_with_its_whole_lifetime_unless_withdrawn(is_removed):
+    with network_of("pier3", 10, upkeep={"failure_timeout_s": 1000, "refresh_period_s": 100}) as network:
+        network.partition(frozenset({0}))
+        network.add_label(0, "0123456789")
+        network.sleep(50)
+        if is_removed:
+            network.remove_label(0, "0123456789")
+            network.sleep(20)
+        network.heal(frozenset({0}))
+        network.sleep(10)
+        others = [protocol for node, protocol in protocols(network).items() if node]
+        left_s = [e.holders[0] - network.now for p in others for gram, e in p.owned.items() if gram in "0123456789"]
+        assert left_s == [] if is_removed else min(left_s) > 205
+
+
 def test_calls_to_strangers_stall_no_query():
     rows = run(nodes=30, methods=["ssa"], network={"latency_ms": 40}, queries={"count": 6000, "word_lengths": [3]})
     assert not any(row["retries"] for row in rows.rows("queries"))

@@ -181,7 +181,7 @@ class DhtNode(SkipGraphNode):
             self.changed(audit=old is None)
         trail, below = put.trail | {put.key: self.node}, len(merged.path) + 1
         if old is not None and old.path != merged.path:
-            self._outbox.put(old.path[:below], old, {})
+            self._outbox.move(old.path[:below], old, {})
         if new.path == merged.path:
             self.host.send(put.origin, Stored(put.serial, trail))
         else:
@@ -250,7 +250,7 @@ class DhtNode(SkipGraphNode):
             target = hashed(key, alphabet)
             if remoteness(vector, target, alphabet) < remoteness(mine, target, alphabet):
                 entry = self.owned.pop(key)
-                self._outbox.put(key, entry, {key: peer})
+                self._outbox.move(key, entry, {key: peer})
                 if self.settings.replicas > 1:
                     self._replicas.keep_for(peer, key, entry)
                 self.changed()

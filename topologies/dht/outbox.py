@@ -54,12 +54,13 @@ class Outbox:
         self._serial = 0
         node.handle(Stored, self._on_stored)
 
-    def put(self, key: str, entry: Entry, last_trail: Trail, on_stored: Callable[[Trail], None] | None = None) -> None:
-        """Only a node that publishes its own entry passes `on_stored`."""
-        if self._waiting is None:
-            self._waiting = deque()
-        self._waiting.append(_Parcel(key, entry, last_trail, on_stored))
-        self._fill()
+    def move(self, key: str, entry: Entry, last_trail: Trail) -> None:
+        """Pass on an entry of other nodes'. It expires when it would have here."""
+        self._queue(_Parcel(key, entry, last_trail, None))
+
+    def publish(self, key: str, entry: Entry, last_trail: Trail, on_stored: Callable[[Trail], None]) -> None:
+        """`entry` has a lifetime for its expiry. That counts from when it is stored, however many tries that takes."""
+        self._queue(_Parcel(key, entry, last_trail, on_stored))
 
     def being_moved(self, key: str) -> list[Entry]:
         parcels = (*self._in_flight.values(), *(self._waiting or ()))
@@ -72,6 +73,12 @@ class Outbox:
         else:
             self._router.send_via(start, put)
 
+    def _queue(self, parcel: _Parcel) -> None:
+        if self._waiting is None:
+            self._waiting = deque()
+        self._waiting.append(parcel)
+        self._fill()
+
     def _fill(self) -> None:
         while self._waiting and len(self._in_flight) < MOST_IN_FLIGHT:
             self._serial += 1
@@ -80,17 +87,17 @@ class Outbox:
 
     def _send(self, serial: int) -> None:
         node, parcel = self._node, self._in_flight[serial]
-        if parcel.entry.expires <= node.host.now:
+        is_move, tries = parcel.on_stored is None, parcel.tries
+        if is_move and parcel.entry.expires <= node.host.now:
             self._on_stored(node.node, Stored(serial, {}))
             return
-        is_move, tries = parcel.on_stored is None, parcel.tries
         parcel.tries += 1
         parcel.timer = node.host.after(node.watch.retry_s * min(1 + tries / 2, MOST_BACKOFF), self._send, serial)
         put = Put(
             origin=node.node,
             serial=serial,
             key=parcel.key,
-            entry=parcel.entry.shifted(-node.host.now),
+            entry=parcel.entry.shifted(-node.host.now) if is_move else parcel.entry,
             last_trail=parcel.last_trail if tries < TRIES_ON_LAST_TRAIL else {},
             trail={},
             is_urgent=is_move and not tries,

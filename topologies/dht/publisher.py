@@ -64,12 +64,12 @@ class Publisher:
 
     def _publish(self, postings: list[Posting]) -> None:
         node = self._node
-        expires = node.host.now + LIFETIME_PERIODS * node.settings.refresh_period_s
+        lifetime_s = LIFETIME_PERIODS * node.settings.refresh_period_s
         self._unconfirmed.update(postings)
         for posting in postings:
             key, path = posting
             trail = self._trails.setdefault(posting, {})
-            self._outbox.put(key, Entry(path, {node.node: expires}, {}), trail, partial(self._stored, posting))
+            self._outbox.publish(key, Entry(path, {node.node: lifetime_s}, {}), trail, partial(self._stored, posting))
         if not self._unconfirmed:
             self._on_published()
 
@@ -77,12 +77,14 @@ class Publisher:
         self._unconfirmed.discard(posting)
         if posting in self._trails:
             self._trails[posting] = trail
+        else:
+            self._withdraw([posting])  # Its label has gone while it was on its way.
         if not self._unconfirmed:
             self._on_published()
 
     def _withdraw(self, postings: list[Posting]) -> None:
         for posting in postings:
-            del self._trails[posting]
+            self._trails.pop(posting, None)
             key, path = posting
             target = hashed(key, self._node.alphabet)
             self._router.route(Withdraw(self._node.node, key, path, target=target, receipt=CAREFUL))

@@ -59,7 +59,7 @@ class Replicas:
     def rescue(self, owner: int) -> None:
         at, entries = self._kept.pop(owner, (0.0, {}))
         for key, entry in entries.items():
-            self._outbox.put(key, entry.shifted(at), {})
+            self._outbox.move(key, entry.shifted(at), {})
 
     def drop_older_than(self, age_s: float) -> None:
         """Their owners have other keepers by now. To rescue them would bring withdrawn entries back."""
