@@ -187,6 +187,9 @@ def test_an_insert_that_is_long_on_its_way_arrives_with_its_whole_lifetime_unles
             network.remove_label(0, "0123456789")
             network.sleep(20)
         network.heal(frozenset({0}))
+        network.sleep(0.01)
+        for peer in range(1, 10):  # Its own next pings to them are minutes away.
+            protocols(network)[0].watch.ping(peer)
         network.sleep(10)
         others = [protocol for node, protocol in protocols(network).items() if node]
         left_s = [e.holders[0] - network.now for p in others for gram, e in p.owned.items() if gram in "0123456789"]
