@@ -17,7 +17,9 @@ from topologies.watch import Watch
 
 SCOUTINGS_AFTER_A_LOSS = 3
 """A failure timeout apart, since the ring below may itself be under repair."""
-MOST_PROBES_CREDITED = 2
+CALM_ROUND_PERIODS = 60
+FEWEST_CALM_PERIODS, MOST_CALM_PERIODS = 2, 4
+"""From probe to probe while all is calm. Within these bounds, a round of the neighbours takes `CALM_ROUND_PERIODS`."""
 
 
 class Goodbye(Message, frozen=True):
@@ -48,8 +50,7 @@ class SkipGraphNode(Protocol):
         self._scoutings_owed = 0
         self._to_probe: dict[int, None] = {}
         """The rest of this round, the next one last."""
-        self._probe_credit = 0
-        self._rested = False
+        self._periods_rested = 0
         self._probing = False
         self._needs_company = False
         self.handle(Goodbye, self._on_goodbye)
@@ -142,12 +143,13 @@ class SkipGraphNode(Protocol):
         if (stranger := self._strangers.due()) is not None:
             self.watch.ping(stranger)
             return
-        # A probe checks the link for both ends, so while all is calm, one that was answered stands for one's own.
-        self._rested = self._probe_credit > 0 and not self._rested and self.watch.is_calm
-        if self._rested:
-            self._probe_credit -= 1
-        elif self.table.cards:
+        self._periods_rested += 1
+        if self.table.cards and (not self.watch.is_calm or self._periods_rested >= self._calm_periods_per_probe()):
+            self._periods_rested = 0
             self.watch.probe(self._next_to_probe())
+
+    def _calm_periods_per_probe(self) -> int:
+        return min(max(FEWEST_CALM_PERIODS, CALM_ROUND_PERIODS // len(self.table.cards)), MOST_CALM_PERIODS)
 
     def _next_to_probe(self) -> int:
         while self._to_probe:
@@ -159,9 +161,7 @@ class SkipGraphNode(Protocol):
         return first
 
     def _on_probed(self, peer: int) -> int:
-        self._to_probe.pop(peer, None)
-        if self._probe_credit < MOST_PROBES_CREDITED:
-            self._probe_credit += 1
+        self._to_probe.pop(peer, None)  # Its probe checks the link for both ends.
         return self.table.view(peer)
 
     def _on_probe_answer(self, peer: int, view: int) -> None:
