@@ -47,6 +47,9 @@ class Inspect(Command, frozen=True):
     memory: bool = False
 
 
+PlainCommand = Join | Leave | SetLabels | Cut | Inspect
+"""Those that are the same for every protocol."""
+
 TRACED = 1
 """The bit of a query's number that makes nodes note where they sent it."""
 

@@ -18,6 +18,7 @@ from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
+import msgspec
 import multiprocess
 from msgspec import Struct
 
@@ -66,8 +67,9 @@ Notice = Opened | Exited | Failed
 
 
 class Nursery:
-    def __init__(self, channel: Channel, folder: str) -> None:
-        self._channel = channel
+    def __init__(self, stream: socket.socket, folder: str) -> None:
+        self._epoll = select.epoll()
+        self.channel = Channel(stream, msgspec.msgpack.Decoder(Order).decode, self._epoll)
         self._folder = folder
         self._nodes: dict[int, int] = {}
         """By process id. An id stays here until we have reaped it, so it cannot be another process's."""
@@ -76,8 +78,9 @@ class Nursery:
         self._alarm = socket.socketpair()
 
     def serve(self) -> None:
-        parent, channel = os.getppid(), self._channel
+        parent, channel = os.getppid(), self.channel
         wake_up, alarm = self._alarm
+        self._epoll.register(wake_up, select.EPOLLIN)
         alarm.setblocking(False)
         signal.set_wakeup_fd(alarm.fileno(), warn_on_full_buffer=False)
         signal.signal(signal.SIGCHLD, lambda *_: None)
@@ -87,13 +90,9 @@ class Nursery:
         orders: deque[Order] = deque()
         # A child that the orchestrator has forked would hold the channel open, hence the look at the parent.
         while not self._stopping and os.getppid() == parent:
-            poller = select.poll()
-            poller.register(wake_up, select.POLLIN)
-            poller.register(channel.stream, select.POLLIN | (select.POLLOUT if channel.unsent else 0))
-            if any(fd == wake_up.fileno() for fd, _ in poller.poll(0 if orders else 500)):
+            if any(fd == wake_up.fileno() for fd, _ in self._epoll.poll(0 if orders else 0.5)):
                 wake_up.recv(4096)
                 self._reap()
-            channel.flush()
             orders += channel.receive()
             if orders:
                 self._obey(orders.popleft())
@@ -125,7 +124,7 @@ class Nursery:
         try:
             process.start()
         except OSError as error:
-            self._channel.send(Exited(profile.node, f"could not be started: {error}", is_error=True))
+            self.channel.send(Exited(profile.node, f"could not be started: {error}", is_error=True))
             return
         self._nodes[process.pid], self._pids[profile.node] = profile.node, process.pid
         # We reap by id. Left in this set, each child would be polled at every start and keep two pipes open.
@@ -134,7 +133,8 @@ class Nursery:
     def _be_node(self, profile: Profile, nursery: int) -> None:
         try:
             die_with(nursery)
-            self._channel.stream.close()
+            self.channel.stream.close()
+            self._epoll.close()
             signal.set_wakeup_fd(-1)
             for number in (signal.SIGCHLD, *_STOP_SIGNALS):
                 signal.signal(number, signal.SIG_DFL)
@@ -154,7 +154,7 @@ class Nursery:
             node = self._nodes.pop(reaped[0])
             del self._pids[node]
             code = os.waitstatus_to_exitcode(reaped[1])
-            self._channel.send(Exited(node, self._cause(node, code), code not in (0, -signal.SIGKILL)))
+            self.channel.send(Exited(node, self._cause(node, code), code not in (0, -signal.SIGKILL)))
             for leftover in self._error_file(node), Path(self._folder, str(node)):
                 leftover.unlink(missing_ok=True)
 
@@ -177,17 +177,16 @@ _STOP_SIGNALS = signal.SIGTERM, signal.SIGHUP, signal.SIGINT
 
 
 def main() -> None:
-    channel = Channel(socket.socket(fileno=int(sys.argv[1])), Order)
     parent = tempfile.gettempdir()
     fits = len(os.fsencode(parent)) + len("/skipyard-12345678") <= LONGEST_FOLDER_BYTES
     folder = tempfile.mkdtemp(prefix="skipyard-", dir=parent if fits else "/tmp")
-    nursery = Nursery(channel, folder)
+    nursery = Nursery(socket.socket(fileno=int(sys.argv[1])), folder)
     try:
         nursery.serve()
     except EOFError:
         pass
     except Exception:
-        channel.send(Failed(traceback.format_exc()))
+        nursery.channel.send(Failed(traceback.format_exc()))
     finally:
         nursery.kill_all()
         shutil.rmtree(folder, ignore_errors=True)

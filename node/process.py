@@ -12,8 +12,9 @@ from typing import Any
 import msgspec
 
 from node import control
+from node.channel import Channel, connect
 from node.runtime import NetworkSpec, Runtime
-from node.sockets import Sockets
+from node.sockets import LINGER_MS, Sockets
 from node.wire import command_decoder, encode, message_decoder
 from node.wiring import LARGEST_MESSAGE_BYTES, Wiring
 from topologies.protocol import Message, Profile, Protocol, Timer
@@ -39,7 +40,7 @@ class ProcessNode(Runtime):
         self._sockets = Sockets(profile.node, wiring)
         super().__init__(protocol, profile, spec)
         self._messages = message_decoder(self.handlers)
-        self._commands = command_decoder(protocol)
+        self._control = Channel(connect(wiring.control), command_decoder(protocol).decode, self._sockets.epoll)
         self._stay_awake()
 
     @property
@@ -56,7 +57,7 @@ class ProcessNode(Runtime):
             self.counters.dropped += 1
 
     def report(self, report: control.Report) -> None:
-        self._sockets.report(encode(report))
+        self._control.send(report)
 
     def stop(self) -> None:
         raise _Stopped
@@ -69,14 +70,15 @@ class ProcessNode(Runtime):
 
     def run(self) -> None:
         self.report(control.Ready(self.node, os.getpid(), socket.gethostname()))
-        timers, read, on_frame, on_command = self._timers, self._sockets.read, self._on_frame, self._on_command
+        timers, read, on_frame, on_control = self._timers, self._sockets.read, self._on_frame, self._on_control
         with suppress(_Stopped):
             while True:
                 due, _, timer = timers[0]
                 if (wait_s := due - monotonic()) <= 0 or timer.callback is None:
                     self._fire_timers()
                     wait_s = max(0.0, timers[0][0] - monotonic())
-                read(wait_s, on_frame, on_command)
+                read(wait_s, on_frame, on_control)
+        self._control.close(LINGER_MS / 1000)
         self._sockets.close()
 
     def _on_frame(self, frame: bytes, connection: bytes | None) -> None:
@@ -89,8 +91,13 @@ class ProcessNode(Runtime):
             self._sockets.callers[sender] = connection
         self.arrive(sender, query, message)
 
-    def _on_command(self, frame: bytes) -> None:
-        self.obey(self._commands.decode(frame))
+    def _on_control(self) -> None:
+        try:
+            commands = self._control.receive()
+        except EOFError:
+            raise _Stopped from None
+        for command in commands:
+            self.obey(command)
 
     def _fire_timers(self) -> None:
         """One that is set meanwhile waits for the sockets' turn. Those that were cancelled make no wake-up."""

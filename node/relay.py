@@ -1,10 +1,11 @@
-"""The floor for the benchmark: a node's process and sockets, with no protocol, timers, counters or control channel.
+"""The floor for the benchmark: a node's process and sockets, with no protocol, timers or counters.
 
 It is told its peers. From there it only waits on its ROUTER and sends what comes to a random one of them. A token is
 a deadline and a count of hops, which whoever holds it at that deadline reports.
 """
 
 import os
+import select
 from itertools import cycle
 from random import Random
 from time import monotonic
@@ -12,7 +13,9 @@ from time import monotonic
 import msgspec
 
 from node import control
+from node.channel import Channel, connect
 from node.sockets import Sockets
+from node.wire import encode
 from node.wiring import Wiring
 from topologies.protocol import Result
 
@@ -21,18 +24,21 @@ PEERS_DRAWN = 1009
 
 def relay(node: int, wiring: Wiring) -> None:
     sockets = Sockets(node, wiring)
-    encode, decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(tuple[float, int]).decode
-    receive = sockets.router.recv
+    receive, decode = sockets.router.recv, msgspec.msgpack.Decoder(tuple[float, int]).decode
+    channel = Channel(connect(wiring.control), msgspec.msgpack.Decoder(control.Preload).decode, sockets.epoll)
 
-    sockets.control.send(encode(control.Ready(node, os.getpid())))
-    peers = msgspec.msgpack.decode(sockets.control.recv(), type=control.Preload).state
-    dealers = [sockets.open(peer) for peer in peers]
+    channel.send(control.Ready(node, os.getpid()))
+    readable = select.poll()
+    readable.register(channel.descriptor, select.POLLIN)
+    while not (commands := channel.receive()):
+        readable.poll()
+    dealers = [sockets.open(peer) for peer in commands[0].state]
     # Links go both ways, so a greeting from every peer shows that all connections are up.
     for dealer in dealers:
         dealer.send(b"")
     for _ in range(2 * len(dealers)):
         receive()
-    sockets.control.send(encode(control.Joined(node)))
+    channel.send(control.Joined(node))
 
     next_dealer = cycle(Random(node).choices(dealers, k=PEERS_DRAWN)).__next__
     while True:
@@ -41,4 +47,4 @@ def relay(node: int, wiring: Wiring) -> None:
         if monotonic() < deadline:
             next_dealer().send(encode((deadline, hops + 1)))
         else:
-            sockets.control.send(encode(control.Finished(node, hops, Result("complete"))))
+            channel.send(control.Finished(node, hops, Result("complete")))

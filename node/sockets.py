@@ -1,4 +1,4 @@
-"""A node's ZeroMQ sockets: a ROUTER for what comes in, DEALERs to recent peers, and one to the orchestrator.
+"""A node's ZeroMQ sockets: a ROUTER for what comes in, and DEALERs to recent peers.
 
 - Two peers share one connection, as connections are most of a node's memory: whoever speaks first opens a DEALER,
   and the other answers through its ROUTER.
@@ -47,7 +47,7 @@ class Sockets:
         self._context = zmq.backend.Context(1)
         # A socket keeps its place while it closes, and a query may go to every node.
         self._context.set(zmq.MAX_SOCKETS, 2 * wiring.most_nodes + 256)
-        self._epoll = select.epoll()
+        self.epoll = select.epoll()
         self._by_descriptor: dict[int, tuple[Socket, int]] = {}
         """Each socket as `zmq_poll` would list it."""
         self._used: dict[Socket, int] = {}
@@ -57,12 +57,9 @@ class Sockets:
         self._closing: dict[Socket, float] = {}
         self.callers: dict[int, bytes] = {}
         """The ROUTER's name for the connection of each peer that has opened one."""
-        self.router = self._new(zmq.ROUTER, HIGH_WATER_MARK)
+        self.router = self._new(zmq.ROUTER)
         self.router.set(zmq.ROUTER_MANDATORY, 1)
         wiring.listen(self.router, wiring.address(node))
-        self.control = self._new(zmq.DEALER, high_water_mark=0)
-        self.control.set(zmq.ROUTING_ID, b"n%d" % node)
-        wiring.connect(self.control, wiring.control)
 
     def send(self, to: int, frame: bytes) -> bool:
         """False if the message had to be dropped."""
@@ -83,28 +80,27 @@ class Sockets:
         self._used[socket] = _POLLIN
         return True
 
-    def report(self, frame: bytes) -> None:
-        self._used[self.control] = _POLLIN
-        self.control.send(frame)
-
     def open(self, to: int) -> Socket:
         if len(self._dealers) >= self._wiring.most_connections:
             self._retire(self._dealers.pop(next(iter(self._dealers))))
-        dealer = self._dealers[to] = self._new(zmq.DEALER, HIGH_WATER_MARK)
+        dealer = self._dealers[to] = self._new(zmq.DEALER)
         dealer.set(zmq.RECONNECT_IVL, RECONNECT_MS)
         dealer.set(zmq.RECONNECT_IVL_MAX, SLOWEST_RECONNECT_MS)
         self._wiring.connect(dealer, self._wiring.address(to))
         return dealer
 
-    def read(self, wait_s: float, on_frame: OnFrame, on_command: Callable[[bytes], None]) -> None:
-        """Wait for input, and hand it over."""
+    def read(self, wait_s: float, on_frame: OnFrame, on_other: Callable[[], None]) -> None:
+        """Wait for input, and hand it over. `on_other` is for whatever else the caller has put into `epoll`."""
         used, router = self._used, self.router
         ready = zmq_poll([*used.items()], 0) if used else []
-        for descriptor, _ in self._epoll.poll(0 if ready else wait_s, 16):
-            ready.append(self._by_descriptor[descriptor])
+        used.clear()
+        for descriptor, _ in self.epoll.poll(0 if ready else wait_s, 16):
+            if descriptor in self._by_descriptor:
+                ready.append(self._by_descriptor[descriptor])
+            else:
+                on_other()
         rounds = 0
         while ready:
-            used.clear()
             for socket, _ in ready:
                 try:
                     frame = socket.recv(_DONTWAIT)
@@ -120,8 +116,6 @@ class Sockets:
                         on_frame(frame, name)
                     else:
                         self._echo_goodbye(name, frame)
-                elif socket is self.control:
-                    on_command(frame)
                 elif len(frame) != GOODBYE_BYTES:
                     on_frame(frame, None)
                 elif socket in self._closing:
@@ -129,7 +123,7 @@ class Sockets:
             if (rounds := rounds + 1) == MOST_ROUNDS_PER_TURN:
                 return
             ready = zmq_poll([*used.items()], 0)
-        used.clear()
+            used.clear()
 
     def close(self) -> None:
         """Returns within `LINGER_MS`, sent or not."""
@@ -170,19 +164,19 @@ class Sockets:
         with suppress(zmq.Again):
             dealer.send(self._goodbye, _DONTWAIT)
 
-    def _new(self, kind: int, high_water_mark: int) -> Socket:
+    def _new(self, kind: int) -> Socket:
         socket = Socket(self._context, kind)
         socket.set(zmq.LINGER, LINGER_MS)
-        socket.set(zmq.SNDHWM, high_water_mark)
+        socket.set(zmq.SNDHWM, HIGH_WATER_MARK)
         descriptor: int = socket.get(zmq.FD)  # type: ignore[assignment]
         self._by_descriptor[descriptor] = socket, _POLLIN
-        self._epoll.register(descriptor, select.EPOLLIN)
+        self.epoll.register(descriptor, select.EPOLLIN)
         self._used[socket] = _POLLIN
         return socket
 
     def _close(self, dealer: Socket) -> None:
         descriptor: int = dealer.get(zmq.FD)  # type: ignore[assignment]
-        self._epoll.unregister(descriptor)
+        self.epoll.unregister(descriptor)
         del self._by_descriptor[descriptor], self._closing[dealer]
         self._used.pop(dealer, None)
         dealer.close()

@@ -48,7 +48,6 @@ class Keys(Struct, frozen=True):
 
 class Tcp(Struct, frozen=True):
     keys: Keys
-    control: str
     addresses: list[str]
     """By node."""
 

@@ -38,8 +38,7 @@ def command_decoder(protocol: type[Protocol]) -> Decoder[control.Command]:
     """With the protocol's own types for a query and for a preloaded state."""
     ask = _with_type(control.Ask, "query", protocol.query_type)
     preload = _with_type(control.Preload, "state", protocol.preload_type)
-    others = control.Join | control.Leave | control.SetLabels | control.Cut | control.Inspect
-    return Decoder(ask | preload | others)
+    return Decoder(ask | preload | control.PlainCommand)
 
 
 def _with_type(command: type[control.Command], field: str, kind: Any) -> Any:

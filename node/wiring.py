@@ -18,11 +18,11 @@ class Wiring(Struct, frozen=True):
     most_connections: int
     """How many DEALER sockets a node keeps open."""
     tcp: Tcp | None = None
-    """On a cluster. Without it, the sockets are files in `folder`."""
+    """On a cluster. Without it, the peers' sockets too are files in `folder`."""
 
     @property
     def control(self) -> str:
-        return self.tcp.control if self.tcp else f"ipc://{self.folder}/control"
+        return f"{self.folder}/control"
 
     def address(self, node: int) -> str:
         return self.tcp.address(node) if self.tcp else f"ipc://{self.folder}/{node}"

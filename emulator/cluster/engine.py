@@ -1,9 +1,10 @@
-"""One OS process per node, on the workers of a cluster. Each node talks to the orchestrator directly, as at home.
+"""One OS process per node, on the workers of a cluster. Its commands and reports go through its worker's host.
 
 A worker that is lost is reported once. The others go on until `close`, so that their counters can be collected.
 """
 
 import errno
+import math
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,17 +22,19 @@ from emulator.cluster.placement import Placement, Worker
 from emulator.cluster.ports import reserve
 from emulator.cluster.scheduler import Scheduler
 from emulator.engines.nursery_handle import CLOSE_TIMEOUT_S, OPEN_TIMEOUT_S
-from emulator.engines.process import MOST_REPORTS_PER_POLL, NurseryEngine, decode_report
+from emulator.engines.process import NurseryEngine
 from emulator.errors import RunFailed
-from node.control import Exited, Ready, Report, Status
+from node.control import Command, Exited, Ready, Report, Status
 from node.nursery import Failed, Signal, Start
 from node.runtime import NetworkSpec
 from node.sockets import has_input
 from node.tcp import Keys, Tcp, endpoint
+from node.wire import encode
 from node.wiring import Wiring
 
 PROBE_PERIOD_S = 0.2
 CLOSING_PERIOD_MS = 10
+MOST_NOTICES_PER_POLL = 64
 
 _decode_notice = msgspec.msgpack.Decoder(link.FromHost).decode
 
@@ -55,19 +58,20 @@ class ClusterEngine(NurseryEngine):
         self._settings = placement.settings
         self._homes = placement.homes(most_nodes)
         self._shares = {home.address.encode(): Share(home, nodes) for home, nodes in Counter(self._homes).items()}
-        self._exits: list[Report] = []
+        self._reports: list[Report] = []
         self._failures: list[str] = []
         self._rejected = 0
         self._probed_s = self._busy_s = self._total_s = 0.0
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._opened.callback(self._context.destroy, linger=0)
         self._links = self._context.socket(zmq.ROUTER)
         try:
             keys, ip, first_port = Keys.make(), placement.own_ip, self._settings.first_port
-            for_nodes, for_hosts = (endpoint(ip, p) for p in self._opened.enter_context(reserve(ip, first_port, 2)))
-            self._opened.callback(self._context.destroy, linger=0)  # before another run may claim these ports
-            self._start_hosts(link.Invitation(keys, for_hosts, self._settings.timeout_s))
+            (port,) = self._opened.enter_context(reserve(ip, first_port, 1))
+            self._opened.callback(self._context.destroy, linger=0)  # before another run may claim the port
+            self._start_hosts(link.Invitation(keys, endpoint(ip, port), self._settings.timeout_s))
             addresses = self._gather_addresses()
-            wiring = Wiring("", most_nodes, most_connections, Tcp(keys, for_nodes, addresses))
-            wiring.listen(self._control, wiring.control)
+            wiring = Wiring("", most_nodes, most_connections, Tcp(keys, addresses))
             place = spec.source.rpartition(":")[0]
             launch = link.Launch(spec, wiring, Path(place).read_bytes() if place.endswith(".py") else None)
             for share in self._shares.values():
@@ -76,16 +80,14 @@ class ClusterEngine(NurseryEngine):
             self.close()
             raise
 
+    def send(self, node: int, command: Command) -> None:
+        self._order(node, link.Pass(node, msgspec.Raw(encode(command))))
+
     def poll(self, until_s: float) -> list[Report]:
         while True:
-            self._wait(0 if self._exits else min(until_s, self._probed_s + PROBE_PERIOD_S))
+            self._wait(0 if self._reports else min(until_s, self._probed_s + PROBE_PERIOD_S))
             self._tend_hosts()
-            reports, self._exits = self._exits, []
-            for _ in range(MOST_REPORTS_PER_POLL):
-                if not has_input(self._control):
-                    break
-                if report := self._read_report():
-                    reports.append(report)
+            reports, self._reports = self._reports, []
             if reports or self.now >= until_s:
                 return reports
 
@@ -102,28 +104,22 @@ class ClusterEngine(NurseryEngine):
         self._total_s += total_s
         return self._busy_s, self._total_s
 
-    def _order(self, node: int, order: Start | Signal) -> None:
+    def _order(self, node: int, order: Start | Signal | link.Pass) -> None:
         self._tell(self._shares[self._homes[node].address.encode()], order)
 
-    def _read_report(self) -> Report | None:
-        report = self._decoded(self._control.recv_multipart(), decode_report)
-        if report is not None and not 0 <= report.node < len(self._homes):
-            self._rejected += 1
-            return None
+    def _wait(self, until_s: float) -> None:
+        self._links.poll(math.ceil(1000 * max(0, until_s - self.now)))
+
+    def _take(self, report: Report, worker: Worker) -> None:
         if isinstance(report, Ready):
-            return replace(report, host=self._homes[report.node].name)
-        if isinstance(report, Status):
+            report = replace(report, host=worker.name)
+        elif isinstance(report, Exited):
+            report = replace(report, cause=report.cause and f"on worker {worker.name} {report.cause}")
+        elif isinstance(report, Status):
             # The orchestrator has no row in the records, so what it has dropped goes into the next node's.
             report.counters.rejected += self._rejected
             self._rejected = 0
-        return report  # type: ignore[no-any-return]
-
-    def _decoded(self, frames: list[bytes], decode: Callable[[bytes], Any]) -> Any:
-        with suppress(msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-            if len(frames) == 2:
-                return decode(frames[1])
-        self._rejected += 1
-        return None
+        self._reports.append(report)
 
     # The hosts
 
@@ -132,7 +128,6 @@ class ClusterEngine(NurseryEngine):
         self._links.set(zmq.ROUTER_MANDATORY, 1)
         link.keep_alive(self._links, invitation.timeout_s)
         invitation.keys.listen(self._links, invitation.orchestrator)
-        self._poller.register(self._links, zmq.POLLIN)
         scheduler, ticket = self._opened.enter_context(Scheduler(self._settings)), uuid4().hex
         self._opened.callback(self._stop_hosts)
         workers = {share.worker.address: share.worker.name for share in self._shares.values()}
@@ -178,29 +173,32 @@ class ClusterEngine(NurseryEngine):
             raise RunFailed(first)
 
     def _hear_hosts(self) -> None:
-        while has_input(self._links):
-            frames = self._links.recv_multipart()
-            if (share := self._shares.get(frames[0])) is None:
+        for _ in range(MOST_NOTICES_PER_POLL):
+            if not has_input(self._links):
+                return
+            name, *frames = self._links.recv_multipart()
+            if (share := self._shares.get(name)) is None:
                 self._rejected += 1
                 continue
-            match notice := self._decoded(frames, _decode_notice):
+            match notice := _decoded(frames):
                 case link.Hello():
                     share.is_linked = True
                 case link.Prepared():
                     share.ports = notice.ports
                 case link.CpuTimes():
                     share.cpu, share.cpu_counted = notice, share.cpu_counted or notice
-                case Exited():
-                    cause = notice.cause and f"on worker {share.worker.name} {notice.cause}"
-                    self._exits.append(replace(notice, cause=cause))
                 case Failed():
                     self._failures.append(f"Worker {share.worker.name}: {notice.error}")
+                case Report() if 0 <= notice.node < len(self._homes):
+                    self._take(notice, share.worker)
+                case _:
+                    self._rejected += 1
 
     def _tell(self, share: Share, message: link.ToHost) -> None:
         if not share.is_linked:
             return
         try:
-            self._links.send_multipart([share.worker.address.encode(), msgspec.msgpack.encode(message)])
+            self._links.send_multipart([share.worker.address.encode(), encode(message)])
         except zmq.ZMQError as error:
             if error.errno not in (errno.EHOSTUNREACH, errno.EAGAIN):
                 raise
@@ -218,3 +216,11 @@ class ClusterEngine(NurseryEngine):
                 self._tell(share, link.Stop())
             self._links.poll(CLOSING_PERIOD_MS)
             self._hear_hosts()
+
+
+def _decoded(frames: list[bytes]) -> object:
+    """None if they are malformed."""
+    with suppress(msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        if len(frames) == 1:
+            return _decode_notice(frames[0])
+    return None

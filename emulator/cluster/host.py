@@ -1,4 +1,4 @@
-"""The process that hosts a worker's share of one network: it starts a nursery and relays its orders and notices.
+"""The process that hosts a worker's share of one network: it starts a nursery and relays orders, commands and reports.
 
 When it is told to stop or its link breaks, it ends the nursery and so all nodes. If it is killed, as it is when its
 worker dies, the nursery sees that by itself.
@@ -20,6 +20,7 @@ from emulator.cluster.limits import use_hard_limits
 from emulator.cluster.ports import reserve
 from emulator.engines.nursery_handle import NurseryHandle, cpu_times_s
 from emulator.errors import RunFailed
+from node.control import Report
 from node.nursery import Failed, Signal, Start
 from node.sockets import has_input
 
@@ -57,7 +58,7 @@ class Host:
         poller.register(self._link, zmq.POLLIN)
         poller.register(self._broken, zmq.POLLIN)
         if self._nursery is not None:
-            self._nursery.register(poller)
+            poller.register(self._nursery.fileno(), zmq.POLLIN)
         poller.poll(LOOK_PERIOD_MS)
         while has_input(self._link):
             order = _decode(self._link.recv())
@@ -66,10 +67,10 @@ class Host:
                 return
             self._give_up_at = math.inf  # The orchestrator is there. From now on the heartbeats tell.
             self._obey(order)
-        for exited in self._nursery.exits() if self._nursery is not None else ():
-            self._send(exited)
+        for report in self._nursery.poll(0) if self._nursery is not None else ():
+            self._send(report)
 
-    def _obey(self, order: link.Probe | link.Prepare | link.Launch | Start | Signal) -> None:
+    def _obey(self, order: link.Probe | link.Prepare | link.Launch | link.Pass | Start | Signal) -> None:
         if isinstance(order, link.Probe):
             self._send(link.CpuTimes(*cpu_times_s()))
         elif isinstance(order, link.Prepare):
@@ -78,6 +79,8 @@ class Host:
             self._send(link.Prepared(ports))
         elif self._nursery is None:
             return  # It has failed, and the orchestrator has been told.
+        elif isinstance(order, link.Pass):
+            self._nursery.switchboard.send(order.node, order.command)
         elif isinstance(order, link.Launch):
             spec = order.spec
             if order.method_file is not None:
@@ -89,7 +92,7 @@ class Host:
         else:
             self._nursery.order(order)
 
-    def _send(self, message: link.FromHost) -> None:
+    def _send(self, message: link.FromHost | Report) -> None:
         self._link.send(msgspec.msgpack.encode(message))
 
 

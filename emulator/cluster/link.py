@@ -5,9 +5,9 @@ busy or idle stays alive, and one that is killed, stopped or cut off does not. A
 """
 
 import zmq
-from msgspec import Struct
+from msgspec import Raw, Struct
 
-from node.control import Exited
+from node.control import AnyReport
 from node.nursery import Failed, Signal, Start
 from node.runtime import NetworkSpec
 from node.tcp import Keys
@@ -36,6 +36,13 @@ class Launch(Struct, tag=True):
     method_file: bytes | None
 
 
+class Pass(Struct, tag=True):
+    """A command for the host to hand to one of its nodes."""
+
+    node: int
+    command: Raw
+
+
 class Probe(Struct, tag=True):
     """Answered by `CpuTimes`."""
 
@@ -57,8 +64,8 @@ class CpuTimes(Struct, array_like=True, tag=True):
     total_s: float
 
 
-ToHost = Prepare | Launch | Start | Signal | Probe | Stop
-FromHost = Hello | Prepared | CpuTimes | Exited | Failed
+ToHost = Prepare | Launch | Start | Signal | Pass | Probe | Stop
+FromHost = Hello | Prepared | CpuTimes | Failed | AnyReport
 
 
 def keep_alive(socket: "zmq.Socket[bytes]", timeout_s: float) -> None:

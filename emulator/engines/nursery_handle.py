@@ -1,6 +1,7 @@
-"""Starts the nursery of one machine, and makes sure that nothing outlives it."""
+"""Starts the nursery of one machine, hears from it and its nodes, and makes sure that nothing outlives it."""
 
 import os
+import select
 import shutil
 import socket
 import subprocess
@@ -8,19 +9,22 @@ import sys
 from pathlib import Path
 from time import monotonic
 
+import msgspec
 import psutil
-import zmq
+from msgspec.structs import replace
 
 import node
+from emulator.engines.switchboard import Switchboard
 from emulator.errors import RunFailed
 from node.channel import Channel
-from node.control import Exited
+from node.control import Exited, Report
 from node.nursery import Configure, Failed, Notice, Opened, Order
 from node.runtime import NetworkSpec
 from node.wiring import Wiring
 
 OPEN_TIMEOUT_S = 60
 CLOSE_TIMEOUT_S = 60
+MOST_CHANNELS_PER_POLL = 64
 
 # Our own packages go first, so that no `node.py` in the working folder or on PYTHONPATH can hide them.
 _BOOTSTRAP = (
@@ -32,7 +36,9 @@ _BOOTSTRAP = (
 class NurseryHandle:
     def __init__(self) -> None:
         ours, theirs = socket.socketpair()
-        self._channel = Channel(ours, Notice)
+        self._epoll = select.epoll()
+        self._channel = Channel(ours, msgspec.msgpack.Decoder(Notice).decode, self._epoll)
+        self.switchboard = Switchboard(self._epoll)
         self.folder = ""
         with theirs:
             # In a session of its own, Ctrl-C at the terminal reaches the orchestrator alone.
@@ -56,22 +62,40 @@ class NurseryHandle:
             raise
 
     def fileno(self) -> int:
-        """Readable when `exits` has something to do."""
-        return self._channel.stream.fileno()
-
-    def register(self, poller: zmq.Poller) -> None:
-        """Call this before each wait, as orders may be waiting for room."""
-        poller.register(self.fileno(), zmq.POLLIN | (zmq.POLLOUT if self._channel.unsent else 0))
+        """Readable when `poll` has something to do."""
+        return self._epoll.fileno()
 
     def configure(self, spec: NetworkSpec, wiring: Wiring, is_relay: bool = False) -> None:
+        """The nodes' files are in this machine's folder, whatever `wiring` says."""
+        wiring = replace(wiring, folder=self.folder)
+        self.switchboard.listen(wiring.control)
         self.order(Configure(spec, wiring, [str(Path(entry).absolute()) for entry in sys.path], is_relay))
 
     def order(self, order: Order) -> None:
         self._channel.send(order)
 
-    def exits(self) -> list[Exited]:
-        """Also sends the orders that are waiting. Never blocks."""
-        self._channel.flush()
+    def poll(self, wait_s: float) -> list[Report]:
+        """The nodes' next reports and exits, maybe none. Also sends the orders and commands that wait for room."""
+        reports: list[Report] = []
+        for descriptor, _ in self._epoll.poll(wait_s, MOST_CHANNELS_PER_POLL):
+            reports += self._exits() if descriptor == self._channel.descriptor else self.switchboard.hear(descriptor)
+        return reports
+
+    def close(self) -> None:
+        if self._epoll.closed:
+            return
+        self._channel.close()
+        try:
+            self._process.wait(CLOSE_TIMEOUT_S)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        self.switchboard.close()
+        self._epoll.close()
+        if self.folder:
+            shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _exits(self) -> list[Report]:
         try:
             notices = self._channel.receive()
         except EOFError:
@@ -83,25 +107,12 @@ class NurseryHandle:
                 raise RunFailed(f"The nodes could not be started:\n{notice.error}")
         return [notice for notice in notices if isinstance(notice, Exited)]
 
-    def close(self) -> None:
-        if self._channel.stream.fileno() >= 0:
-            self._channel.stream.shutdown(socket.SHUT_RDWR)
-            self._channel.stream.close()
-        try:
-            self._process.wait(CLOSE_TIMEOUT_S)
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
-        if self.folder:
-            shutil.rmtree(self.folder, ignore_errors=True)
-
     def _await_folder(self) -> None:
         deadline = monotonic() + OPEN_TIMEOUT_S
         while not self.folder:
             if monotonic() > deadline:
                 raise RunFailed(f"The process that starts the nodes did not answer in {OPEN_TIMEOUT_S} s.")
-            zmq.select([self.fileno()], [], [], 1)
-            self.exits()
+            self.poll(1)
 
 
 def cpu_times_s() -> tuple[float, float]:

@@ -72,7 +72,7 @@ def test_only_a_holder_of_the_secret_key_gets_anything_through(dask, keys, deale
     """Whatever got through would be counted as malformed, as the member's frames are."""
     with network_of("ssa", [["love"], ["glove"]], **dask.keys()) as network:
         addresses = [address_of(network, 0), *(f"tcp://{ip}:{port}" for ip, port in listening(psutil.Process()))]
-        assert len(addresses) == 3
+        assert len(addresses) == 2
         for address in addresses:
             for connect in without_a_key, with_another_runs_keys, with_the_public_key_alone:
                 stranger = dealer()
@@ -90,7 +90,7 @@ def test_only_a_holder_of_the_secret_key_gets_anything_through(dask, keys, deale
             member = dealer()
             keys.connect(member, address)
             member.send(b"hello")
-        await_rejected(network, 3)
+        await_rejected(network, 2)
         assert set(search(network, "love").result.deliveries) == {0, 1}
 
 
@@ -127,7 +127,7 @@ def test_keys_are_in_no_command_line_task_log_or_file(dask, keys, tmp_path, capf
 
     scenario = make_scenario({"nodes": 3, "methods": ["ssa"], "queries": {"count": 1}} | dask.keys())
     conduct(Plan(scenario), RunFolder(tmp_path, scenario), look)
-    wiring = Wiring("", 1, 1, Tcp(keys, "", []))
+    wiring = Wiring("", 1, 1, Tcp(keys, []))
     with pytest.raises(TypeError):  # Dask logs the arguments of a call that fails.
         dask.client.run(int, wiring)
     assert "Keys(hidden)" in dask.log.read_text()
@@ -137,5 +137,5 @@ def test_keys_are_in_no_command_line_task_log_or_file(dask, keys, tmp_path, capf
 
 
 def test_a_number_that_no_node_has_leads_to_no_port(keys):
-    tcp = Tcp(keys, "", ["tcp://127.0.0.1:20000"])
+    tcp = Tcp(keys, ["tcp://127.0.0.1:20000"])
     assert [tcp.address(node) for node in (-1, 0, 1)] == [NOWHERE, "tcp://127.0.0.1:20000", NOWHERE]
