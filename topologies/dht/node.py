@@ -162,7 +162,7 @@ class DhtNode(SkipGraphNode):
     # Storing
 
     def _on_addressed(self, sender: int, message: Addressed) -> None:
-        if not message.receipt or sender == self.node or self.watch.accept(sender, message):
+        if sender == self.node or self.watch.accept(sender, message):
             self.router.route(message)
 
     def _on_put(self, sender: int, put: Put) -> None:

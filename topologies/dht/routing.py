@@ -71,7 +71,7 @@ class NumericRouter:
         if walk is not None and walk.ended:
             self._on_arrival(message, walk.sure)
             return
-        vector, rings = node.table.me.vector, node.table.derived.get("rings") or self._rings()
+        vector, rings = node.table.me.vector, self._rings()
         level = node.alphabet.shared(vector, message.target)
         if level >= len(rings):
             self._on_arrival(message, node.linker.linked and not node.linker.doubted)
@@ -100,10 +100,7 @@ class NumericRouter:
 
     def _forward(self, peer: int, message: Addressed, walk: Walk | None) -> None:
         onward = replace(message, hops=message.hops + 1, walk=walk)
-        if message.receipt:
-            self._node.watch.forward(peer, onward, message.query, self._detour)
-        else:
-            self._node.host.send(peer, onward, message.query)
+        self._node.watch.forward(peer, onward, message.query, self._detour)
 
     def _detour(self, message: Addressed) -> None:
         walk = message.walk
@@ -122,6 +119,8 @@ class NumericRouter:
     def _rings(self) -> list[tuple[int, int]]:
         """The left and right neighbour at each level."""
         table = self._node.table
-        peers = list(map(owner, table.rows[0]))
-        rings = table.derived["rings"] = list(zip(peers[::2], peers[1::2], strict=True))
+        rings: list[tuple[int, int]] | None = table.derived.get("rings")
+        if rings is None:
+            peers = list(map(owner, table.rows[0]))
+            rings = table.derived["rings"] = list(zip(peers[::2], peers[1::2], strict=True))
         return rings
