@@ -57,9 +57,16 @@ class Strangers:
         self._lost.remove(peer)
         return True
 
-    def due(self) -> int | None:
+    @property
+    def idle_periods(self) -> int:
+        """The most that may pass until `due` is next called, unless a peer is given up."""
+        if self._lost or self._calls_owed:
+            return 1
+        return PROBES_PER_ACQUAINTANCE - (self._probes + 2) % PROBES_PER_ACQUAINTANCE
+
+    def due(self, periods_passed: int = 1) -> int | None:
         """The stranger on whom this period's probe is spent, if it is one's turn."""
-        self._probes += 1
+        self._probes += periods_passed
         every = PROBES_PER_LOST_PEER if self._calls_owed else PROBES_PER_ACQUAINTANCE
         if (self._probes + 2) % every == 0 and self._acquaintances:
             self._calls_owed = max(0, self._calls_owed - 1)

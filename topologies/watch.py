@@ -59,6 +59,7 @@ class Watch:
     """One node's opinion of who is alive.
 
     `view(peer)` sums up what this node thinks of a peer, and goes to that peer's `on_answer(peer, view)`.
+    `on_trouble()` is called when a peer is suspected or a death is heard of.
     """
 
     def __init__(
@@ -69,6 +70,7 @@ class Watch:
         view: Callable[[int], int],
         on_answer: Callable[[int, int], None],
         on_lost: Callable[[int], None],
+        on_trouble: Callable[[], None] = lambda: None,
         strangers: Strangers | None = None,
     ) -> None:
         self._host = owner.host
@@ -77,6 +79,7 @@ class Watch:
         self._view = view
         self._on_answer = on_answer
         self._on_lost = on_lost
+        self._on_trouble = on_trouble
         self._strangers = strangers
         self.suspects: dict[int, int] = {}
         """Peers that routing should avoid, with the pings that each has missed."""
@@ -141,6 +144,7 @@ class Watch:
 
     def suspect(self, peer: int) -> None:
         self.suspects.setdefault(peer, 0)
+        self._on_trouble()
         self.probe(peer)
 
     def clear(self, peer: int) -> None:
@@ -155,7 +159,7 @@ class Watch:
         del self._pinged[peer]
         missed = self.suspects[peer] = self.suspects.get(peer, 0) + 1
         if missed < (PINGS_TO_CONFIRM_RUMOUR if peer in self._rumours else PINGS_TO_GIVE_UP):
-            self.probe(peer)
+            self.suspect(peer)
             return
         del self.suspects[peer]
         self.announce(peer)
@@ -180,6 +184,7 @@ class Watch:
         """Start telling others that `peer` is gone."""
         self._rumours.pop(peer, None)
         self._rumours[peer] = self._host.now
+        self._on_trouble()
 
     def rumours(self) -> tuple[int, ...]:
         if not self._rumours:
@@ -200,7 +205,7 @@ class Watch:
     def hear(self, rumours: tuple[int, ...]) -> None:
         for peer in rumours:
             if peer not in self._rumours and self._refuted.get(peer, -math.inf) < self._kept_since:
-                self._rumours[peer] = self._host.now
+                self.announce(peer)
                 if self._is_neighbour(peer):
                     self.suspect(peer)
 

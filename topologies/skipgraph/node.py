@@ -9,6 +9,7 @@ from topologies.protocol import Host, Ideal, Links, Load, Message, Profile, Prot
 from topologies.skipgraph.ideal import GraphPreload, IdealSkipGraph
 from topologies.skipgraph.keys import Card
 from topologies.skipgraph.linker import Linker
+from topologies.skipgraph.prober import Prober
 from topologies.skipgraph.scout import Scouts
 from topologies.skipgraph.table import Table
 from topologies.skipgraph.vectors import alphabet_of
@@ -17,9 +18,6 @@ from topologies.watch import Watch
 
 SCOUTINGS_AFTER_A_LOSS = 3
 """A failure timeout apart, since the ring below may itself be under repair."""
-CALM_ROUND_PERIODS = 60
-FEWEST_CALM_PERIODS, MOST_CALM_PERIODS = 2, 4
-"""From probe to probe while all is calm. Within these bounds, a round of the neighbours takes `CALM_ROUND_PERIODS`."""
 
 
 class Goodbye(Message, frozen=True):
@@ -42,16 +40,14 @@ class SkipGraphNode(Protocol):
             view=self._on_probed,
             on_answer=self._on_probe_answer,
             on_lost=self._on_silent,
+            on_trouble=lambda: self.prober.hurry(),
             strangers=self._strangers,
         )
         self.table = Table(self.card_of(profile), self.alphabet)
         self.linker = Linker(self, self.table, self.watch, self._strangers, on_met=self.on_met, on_calm=self._on_calm)
         self._scouts = Scouts(self, self.linker)
         self._scoutings_owed = 0
-        self._to_probe: dict[int, None] = {}
-        """The rest of this round, the next one last."""
-        self._periods_rested = 0
-        self._probing = False
+        self.prober = Prober(self, self.table, self.watch, self._strangers)
         self._needs_company = False
         self.handle(Goodbye, self._on_goodbye)
 
@@ -91,14 +87,14 @@ class SkipGraphNode(Protocol):
 
     def join(self, contact: int | None) -> None:
         self._needs_company = contact is not None
-        self._start_probing()
+        self.prober.start()
         self.linker.doubt([] if contact is None else [contact])
 
     def preload(self, state: Any) -> None:
         self.table.reset(self.table.me, state.neighbours)
         self._strangers.hear_of(state.acquaintances)
         self.linker.linked = True
-        self._start_probing()
+        self.prober.start()
         self.host.report_joined()
 
     def leave(self) -> None:
@@ -128,40 +124,12 @@ class SkipGraphNode(Protocol):
         if self._needs_company and not self.table.cards:
             self._needs_company = False
             self.host.ask_for_contact()
-        elif not self.linker.linked and self._probing:
+        elif not self.linker.linked and self.prober.has_started:
             self.linker.linked = True
             self.on_linked()
 
-    def _start_probing(self) -> None:
-        if not self._probing:
-            self._probing = True
-            self.host.after(self.host.rng.uniform(0, self.settings.probe_period_s), self._probe)
-
-    def _probe(self) -> None:
-        """Spend at most one probe in this period, however many neighbours there are."""
-        self.host.after(self.settings.probe_period_s, self._probe)
-        if (stranger := self._strangers.due()) is not None:
-            self.watch.ping(stranger)
-            return
-        self._periods_rested += 1
-        if self.table.cards and (not self.watch.is_calm or self._periods_rested >= self._calm_periods_per_probe()):
-            self._periods_rested = 0
-            self.watch.probe(self._next_to_probe())
-
-    def _calm_periods_per_probe(self) -> int:
-        return min(max(FEWEST_CALM_PERIODS, CALM_ROUND_PERIODS // len(self.table.cards)), MOST_CALM_PERIODS)
-
-    def _next_to_probe(self) -> int:
-        while self._to_probe:
-            peer, _ = self._to_probe.popitem()
-            if peer in self.table.cards:
-                return peer
-        *others, first = self.host.rng.sample(self.neighbours, len(self.table.cards))
-        self._to_probe = dict.fromkeys(others)
-        return first
-
     def _on_probed(self, peer: int) -> int:
-        self._to_probe.pop(peer, None)  # Its probe checks the link for both ends.
+        self.prober.was_probed_by(peer)
         return self.table.view(peer)
 
     def _on_probe_answer(self, peer: int, view: int) -> None:

@@ -18,6 +18,7 @@ from topologies.recent import Recent
 from topologies.search import Search
 from topologies.skipgraph.keys import HIGHEST, LOWEST, Key, Span, just_after, owner, position
 from topologies.skipgraph.node import SkipGraphNode
+from topologies.skipgraph.signposts import Signposts
 from topologies.skipgraph.spans import Gaps
 from topologies.skipgraph.table import Row
 from topologies.text import TextQuery
@@ -30,14 +31,14 @@ MOST_SPANS_CARRIED = 3
 """Then the answer goes to the issuer, who would take a long silence for a loss."""
 
 
-class Covered(Message, frozen=True):
+class Covered(Message, frozen=True, gc=False):
     query: int
     spans: list[Span]
     results: dict[int, int]
     """With the hops to each."""
 
 
-class Spread(Routed, frozen=True):
+class Spread(Routed, frozen=True, gc=False):
     query: int
     issuer: int
     spans: list[Span]
@@ -124,6 +125,7 @@ class RangeNode(SkipGraphNode):
         self.spread(replace(message, hops=message.hops - 1))
 
     def _on_spread(self, sender: int, message: Spread) -> None:
+        self.prober.queries_seen += 1
         if message.receipt:
             if self.watch.accept(sender, message):
                 self.spread(message)
@@ -196,39 +198,44 @@ class RangeNode(SkipGraphNode):
         place = bisect_left(keys, low)
         if place > 0:
             link = rows[place - 1][1]
-            if high <= (link if link > keys[place - 1] else HIGHEST) and self._trusts_link(link):
+            if high <= (link if link > keys[place - 1] else HIGHEST) and self.trusts(owner(link)):
                 return True
         if place == len(keys):
             return False
         link = rows[place][0]
-        return (just_after(link) if link < keys[place] else LOWEST) <= low and self._trusts_link(link)
-
-    def _trusts_link(self, link: Key) -> bool:
-        return not (self.watch.suspects or self.linker.doubted) or self.trusts(owner(link))
+        return (just_after(link) if link < keys[place] else LOWEST) <= low and self.trusts(owner(link))
 
     # On the way to the range
 
     def approach(self, division: Division, low: Key, high: Key) -> None:
         """Pass the span whole to the known key that is closest to it."""
-        known, own = self.usable(self.known_keys()), self.table.own
+        signposts, own = self.signposts(), self.table.own
+        if step := signposts.ahead(low, high):
+            division.pass_on(step, low, high)
+            return
+        known = signposts.known
         start = bisect_left(known, low)
         below, above = known[start - 1] if start else None, known[start] if start < len(known) else None
         if above is not None and above < high:
             division.pass_on(known[(start + bisect_left(known, high)) // 2], low, high)
         elif not ((below in own or above in own) and self.vouch_if_empty(division, low, high)):
-            step = self.next_step(below, above, low, high)
+            step = closer(below, above, low, high) if below and above else below or above
             if step is not None and step not in own:
                 division.pass_on(step, low, high)
 
-    def next_step(self, below: Key | None, above: Key | None, low: Key, high: Key) -> Key | None:
-        """A Skip Graph search never passes its target, so stay on the side of the closest own key."""
-        keys = self.table.keys
-        place = bisect_left(keys, low)
-        from_below = place == len(keys) or (place > 0 and closer(keys[place - 1], keys[place], low, high) < low)
-        step = below if from_below else above
-        if step in self.table.own and below is not None and above is not None:
-            return closer(below, above, low, high)  # That side is blocked.
-        return step
+    def signposts(self) -> Signposts:
+        derived = self.table.derived
+        signposts: Signposts | None = None if self.watch.suspects else derived.get("signposts")
+        if signposts is None:
+            known = self.usable(self.known_keys())
+            signposts = Signposts(known, self.table.keys, self.anchors(known))
+            if not self.watch.suspects:
+                derived["signposts"] = signposts
+        return signposts
+
+    def anchors(self, known: Sequence[Key]) -> Sequence[Key]:
+        """A Skip Graph search never passes its target, so it stays on the side of the closest own key."""
+        return self.table.keys
 
     def known_keys(self) -> list[Key]:
         known: list[Key] | None = self.table.derived.get("known")

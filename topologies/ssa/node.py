@@ -2,13 +2,22 @@
 
 from collections.abc import Sequence
 
-from topologies.protocol import Host, Profile, Settings
+from topologies.protocol import Host, Message, Profile, Settings
 from topologies.skipgraph.keys import Key, owner, starting_with
 from topologies.skipgraph.mrf import MultiRangeForwarding
 from topologies.skipgraph.spans import within
-from topologies.skipgraph.spread import RangeNode
+from topologies.skipgraph.spread import LONG_PATH, RangeNode, RangeSearch, Spread
 from topologies.ssa.sweep import Sweeper
 from topologies.text import TextQuery
+
+
+class Seek(Message, frozen=True, gc=False):
+    """A word's `Spread` while its range is far off. It is short enough for ZeroMQ to pass on without allocating."""
+
+    query: int
+    issuer: int
+    word: str
+    hops: int
 
 
 class SkipSuffixArray(RangeNode):
@@ -20,13 +29,24 @@ class SkipSuffixArray(RangeNode):
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
         self._sweeper = Sweeper(self)
+        self.handle(Seek, self._on_seek)
 
     def ask(self, number: int, query: TextQuery) -> None:
-        if literals := query.literals:
-            spans = [starting_with(literal) for literal in literals]
-            self.search_range(number, spans, query if query.is_pattern else None)
+        if not query.is_pattern:
+            RangeSearch(self, number, [starting_with(query.text)], None)
+            self._on_seek(self.node, Seek(number, self.node, query.text, 0))
+        elif literals := query.literals:
+            self.search_range(number, [starting_with(literal) for literal in literals], query)
         else:
             self._sweeper.start(number, query)
+
+    def _on_seek(self, sender: int, seek: Seek) -> None:
+        self.prober.queries_seen += 1
+        low, high = starting_with(seek.word)
+        if seek.hops < LONG_PATH and (step := self.signposts().ahead(low, high)):
+            self.host.send(owner(step), Seek(seek.query, seek.issuer, seek.word, seek.hops + 1), seek.query)
+        else:
+            self.spread(Spread(seek.query, seek.issuer, [(low, high)], seek.hops, None))
 
     def cut_points(self, links: list[Key], low: Key, high: Key) -> Sequence[Key]:
         """Cut at the neighbours' sibling virtual nodes too, which their labels give away."""

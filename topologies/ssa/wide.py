@@ -1,11 +1,12 @@
 """SSA that routes by every suffix of every neighbour. The links and the upkeep are those of plain SSA."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 from topologies.protocol import Load
 from topologies.skipgraph.keys import Key, just_after, owner
 from topologies.skipgraph.spans import within
-from topologies.skipgraph.spread import Division, closer
+from topologies.skipgraph.spread import Division
 from topologies.ssa.node import SkipSuffixArray
 
 
@@ -13,9 +14,9 @@ class WideSkipSuffixArray(SkipSuffixArray):
     def keys_to_route_by(self) -> list[Key]:
         return sorted(key for card in (self.table.me, *self.table.cards.values()) for key in card.keys)
 
-    def next_step(self, below: Key | None, above: Key | None, low: Key, high: Key) -> Key | None:
+    def anchors(self, known: Sequence[Key]) -> Sequence[Key]:
         """Overshooting is as good as falling short, so take whichever side is closer."""
-        return closer(below, above, low, high) if below and above else below or above
+        return known
 
     def divide(self, division: Division, low: Key, high: Key) -> None:
         """Cut at every known key, also before the query has reached a node with a key in the range."""
