@@ -147,19 +147,27 @@ class Phases:
 
     def run_queries(self) -> None:
         """Issue them, and see that every message of theirs is accounted for."""
-        network, ledger = self.network, self.network.ledger
-        before, ledger.holds_retried = replace(ledger.totals), self._is_lossless
-        traced = self.issue_queries()
-        if self._is_lossless:
+        network = self.network
+        with self.counting(self._is_lossless) as problems:
+            traced = self.issue_queries()
+        self._run.problems += problems
+        if traced:
+            network.recorder.write("routes", route_of(max(traced, key=worth_drawing), network))
+
+    @contextmanager
+    def counting(self, must_balance: bool) -> Iterator[list[str]]:
+        """Afterwards, each query that has ended has its `messages`, and the list says what does not add up."""
+        network, ledger, problems = self.network, self.network.ledger, list[str]()
+        before, ledger.holds_retried = replace(ledger.totals), must_balance
+        yield problems
+        if must_balance:
             self._await_stragglers(before)
         ledger.holds_retried = False
         ledger.release(network.now)
         while ledger.ended:
             self._monitor.note_lag(network.take_census())
-        if self._is_lossless:
-            self._run.problems += verdict.imbalance(f"{network.method.name}, {ledger.phase}", before, ledger.totals)
-        if traced:
-            network.recorder.write("routes", route_of(max(traced, key=worth_drawing), network))
+        if must_balance:
+            problems += verdict.imbalance(f"{network.method.name}, {ledger.phase}", before, ledger.totals)
 
     def run_schedule(self) -> None:
         """Churn, faults and queries, each at its time whatever has become of the earlier ones."""

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence, Set
 from importlib import import_module
+from itertools import islice
 from random import Random
-from statistics import fmean
 from typing import Any
 
 from msgspec import Struct
@@ -19,6 +19,8 @@ WORKLOADS = {
     "name-id": "emulator.workloads.names:NameWorkload",
     "array": "emulator.workloads.arrays:ArrayWorkload",
 }
+DRAWN_AT_ONCE = 32
+"""Between two queries the nodes push the orchestrator out of the CPU's caches, so the first draw costs the most."""
 
 
 class Request(Struct, frozen=True):
@@ -110,7 +112,7 @@ class Workload(ABC):
         return Judgement(
             exact=result.outcome == "complete" and hops.keys() == selected,
             deliveries=sorted((node, hops[node]) for node in current),
-            path_length=fmean(hops[node] for node in reached) if reached else None,
+            path_length=sum(hops[node] for node in reached) / len(reached) if reached else None,
             expected=len(due),
             found=len(reached & due),
             false_positives=len(current - matching),
@@ -126,4 +128,6 @@ def workload_named(name: str) -> type[Workload]:
 
 def sampled(requests: Iterable[Request | None]) -> Iterator[Request]:
     """Leaves out the draws that the network had nothing for."""
-    return (request for request in requests if request is not None)
+    drawn = (request for request in requests if request is not None)
+    while batch := list(islice(drawn, DRAWN_AT_ONCE)):
+        yield from batch

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 
-from emulator import verdict
 from emulator.errors import RunFailed
 from emulator.ledger import Query
 from emulator.network import Network
@@ -16,38 +14,31 @@ from emulator.scenario import Scenario
 from emulator.workloads.base import Judgement, Request
 from topologies.protocol import Profile
 
-COUNTING_ATTEMPTS = 10
-
 
 class Trial:
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, phases: Phases) -> None:
+        self._phases = phases
+        self.network = phases.network
 
     def run(self, requests: Iterable[Request], *, checked: bool = True, traced: bool = False) -> list[Query]:
         """The queries in the order of `requests`, each with its `result`, `judgement` and `messages`.
 
         `traced` fills in their `edges` too. Without `checked`, wrong answers and lost messages are let through.
         """
-        network, ledger = self.network, self.network.ledger
-        concurrency, before = network.plan.scenario.queries.concurrency, replace(ledger.totals)
-        queries = []
-        for request in requests:
-            queries.append(network.issue(request, checked=checked, traced=traced))
-            network.wait(lambda: len(network.open_queries) < concurrency)
-        network.wait(lambda: not network.open_queries)
+        network, queries = self.network, []
+        concurrency = network.plan.scenario.queries.concurrency
+        with self._phases.counting(must_balance=checked) as problems:
+            for request in requests:
+                queries.append(network.issue(request, checked=checked, traced=traced))
+                network.wait(lambda: len(network.open_queries) < concurrency)
+            network.wait(lambda: not network.open_queries)
         if wrong := next((query for query in queries if checked and not judged(query).exact), None):
             raise RunFailed(
                 f"{network.method.name} gave a wrong answer for {wrong.request.text!r} "
                 f"from node {wrong.request.source}, with seed {network.plan.scenario.seed}."
             )
-        totals = ledger.totals
-        for attempt in range(COUNTING_ATTEMPTS):
-            network.take_census()
-            if not ledger.ended and (not checked or totals.sent - before.sent == totals.received - before.received):
-                break
-            network.sleep(0.02 * 2**attempt)
-        if checked and (problem := next(verdict.imbalance(network.method.name, before, totals), None)):
-            raise RunFailed(problem)
+        if problems:
+            raise RunFailed(problems[0])
         return queries
 
     def run_workload(self, purpose: str = "steady queries") -> list[Query]:
@@ -80,7 +71,7 @@ def trial(scenario: Scenario, profiles: Sequence[Profile] | None = None, spare_n
         if network.ledger.totals.wrong_answers or not (census.is_right or phases.settle()):
             raise RunFailed(f"The network of {network.method.name} is not the ideal one, with seed {scenario.seed}.")
         network.ledger.end_phase()
-        yield Trial(network)
+        yield Trial(phases)
 
 
 def judged(query: Query) -> Judgement:
