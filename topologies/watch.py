@@ -118,10 +118,9 @@ class Watch:
         """Learn from a round trip as TCP does (RFC 6298)."""
         now, shortest_s = self._host.now, self._settings.ack_timeout_s
         sample_s = self._last_round_trip_s = now - sent_at
+        if sample_s > shortest_s and now < self._stretched_at + self.ack_timeout_s:
+            return  # A peer that was paused answers a backlog at once, and that must count as one slow answer.
         if sample_s > self.ack_timeout_s:
-            # A peer that was paused answers a backlog at once, and that must count as one slow answer.
-            if now < self._stretched_at + self.ack_timeout_s:
-                return
             self._stretched_at, sample_s = now, min(sample_s, 2 * self.ack_timeout_s)
         error_s = sample_s - self._round_trip_s
         self._round_trip_s += error_s / 8
