@@ -16,14 +16,14 @@ CHUNK_BYTES = 1 << 16
 
 
 class Channel:
-    def __init__(self, stream: socket.socket, decode: Callable[[bytes], Any], epoll: "select.epoll") -> None:
+    def __init__(self, stream: socket.socket, decode: Callable[[bytearray], Any], epoll: "select.epoll") -> None:
         """Call `receive` whenever `epoll` reports `descriptor`."""
         stream.setblocking(False)
         self.stream = stream
         self.descriptor = stream.fileno()
         self._decode = decode
         self._epoll = epoll
-        self._unread = b""
+        self._unread = bytearray()
         self._unsent = bytearray()
         epoll.register(self.descriptor, select.EPOLLIN)
 
@@ -50,13 +50,14 @@ class Channel:
             chunk = b""
         if not chunk:
             raise EOFError
-        unread, messages, start = self._unread + chunk, [], 0
+        unread, messages, start = self._unread, [], 0
+        unread += chunk
         while (body := start + LENGTH_BYTES) <= len(unread):
             if (end := body + int.from_bytes(unread[start:body])) > len(unread):
                 break
             messages.append(self._decode(unread[body:end]))
             start = end
-        self._unread = unread[start:]
+        del unread[:start]
         return messages
 
     def close(self, linger_s: float = 0) -> None:
