@@ -1,4 +1,4 @@
-"""Which way a query goes while its range is still far off. Most hops are such, so this is worked out beforehand."""
+"""Which way a query goes until it is inside its range. Most hops are such, so this is worked out beforehand."""
 
 import math
 from bisect import bisect_left
@@ -6,18 +6,21 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from topologies.skipgraph.keys import Key, position
+from topologies.skipgraph.spans import within
 
 
 class Signposts:
-    """A span in a gap between two `known` keys goes to the one on the side of the closer of the `anchors` around it.
+    """A span that holds `known` keys goes to the middle one. A span in a gap between two goes to the one on the side
+    of the closer of the `anchors` around it.
 
-    `known` is in order, and includes `own` and `anchors`.
+    `known` is in order, and includes `anchors`, which include `own`.
     """
 
-    __slots__ = ("_turns", "known")
+    __slots__ = ("_anchors", "_turns", "known")
 
     def __init__(self, known: Sequence[Key], own: Sequence[Key], anchors: Sequence[Key]) -> None:
         self.known = known
+        self._anchors = anchors
         self._turns: list[float | None] = [-math.inf] * (bisect_left(known, anchors[0]) + 1)
         """For the gap below each known key: twice the position up to which the lower side is closer."""
         for below, above in pairwise(anchors):
@@ -29,10 +32,11 @@ class Signposts:
             self._turns[place] = self._turns[place + 1] = None
 
     def ahead(self, low: Key, high: Key) -> Key | None:
-        """The next key, if the span holds no known key and lies between two of other nodes."""
+        """The next key. None if the span holds an anchor, or lies in a gap that is open or borders on an own key."""
         known = self.known
         gap = bisect_left(known, low)
-        turn = self._turns[gap]
-        if turn is None or known[gap] < high:
+        if gap < len(known) and known[gap] < high:
+            return None if within(self._anchors, low, high) else known[(gap + bisect_left(known, high, gap)) // 2]
+        if (turn := self._turns[gap]) is None:
             return None
         return known[gap - 1] if position(low) + position(high) <= turn else known[gap]

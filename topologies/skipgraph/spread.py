@@ -216,9 +216,7 @@ class RangeNode(SkipGraphNode):
         known = signposts.known
         start = bisect_left(known, low)
         below, above = known[start - 1] if start else None, known[start] if start < len(known) else None
-        if above is not None and above < high:
-            division.pass_on(known[(start + bisect_left(known, high)) // 2], low, high)
-        elif not ((below in own or above in own) and self.vouch_if_empty(division, low, high)):
+        if not ((below in own or above in own) and self.vouch_if_empty(division, low, high)):
             step = closer(below, above, low, high) if below and above else below or above
             if step is not None and step not in own:
                 division.pass_on(step, low, high)

@@ -12,7 +12,7 @@ from topologies.text import TextQuery
 
 
 class Seek(Message, frozen=True, gc=False):
-    """A word's `Spread` while its range is far off. It is short enough for ZeroMQ to pass on without allocating."""
+    """A word's `Spread` until it is inside its range. It is short enough for ZeroMQ to pass on without allocating."""
 
     query: int
     issuer: int
