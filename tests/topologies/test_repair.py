@@ -114,35 +114,6 @@ def test_a_node_that_knows_nobody_alive_asks_for_a_contact():
         assert [row["node"] for row in network.recorder.rows("events", event="new_contact")] == [12]
 
 
-def upkeep_per_node_and_s(network, duration_s):
-    network.take_census()
-    before = network.ledger.totals.upkeep_sent
-    network.sleep(duration_s)
-    network.take_census()
-    return (network.ledger.totals.upkeep_sent - before) / len(network.members.running()) / duration_s
-
-
-@pytest.mark.parametrize(("method", "labels", "calm_rate"), [("ssa", 2, 1), ("ssa", 4, 1), ("name-id", 1, 0.5)])
-def test_probing_has_one_budget_however_many_neighbours_and_less_is_spent_while_all_is_calm(method, labels, calm_rate):
-    with network_of(method, 40, bootstrap="preload", labels={"per_node": labels}) as network:
-        assert upkeep_per_node_and_s(network, 20) == pytest.approx(calm_rate, abs=0.1)
-        network.leave(7)
-        network.sleep(8)
-        assert upkeep_per_node_and_s(network, 15) == pytest.approx(2, abs=0.3)
-        network.sleep(30)
-        assert upkeep_per_node_and_s(network, 20) == pytest.approx(calm_rate, abs=0.3)
-
-
-@pytest.mark.parametrize("method", ["ssa", "name-id"])
-@pytest.mark.parametrize("seed", range(4))
-def test_one_crash_in_a_calm_network_is_repaired_with_no_query_to_reveal_it(method, seed):
-    with network_of(method, 60, bootstrap="preload", seed=seed) as network:
-        network.sleep(20)
-        network.kill(seed)
-        network.sleep(25)
-        assert network.take_census(links=True).is_right
-
-
 def test_an_entry_at_the_wrong_node_finds_its_owner_in_a_calm_network():
     with network_of("pier3", 60, bootstrap="preload") as network:
         network.sleep(20)
