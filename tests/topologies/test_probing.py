@@ -2,7 +2,9 @@ from random import Random
 
 import pytest
 
+from emulator.workloads.substring import request_for
 from tests.support import network_of
+from topologies.text import TextQuery
 from topologies.watch import Ping
 
 
@@ -35,10 +37,11 @@ def test_one_crash_in_a_calm_network_is_repaired_with_no_query_to_reveal_it(meth
         assert network.take_census(links=True).is_right
 
 
-def query_for(network, duration_s, per_s=100):
-    rng = Random(1)
-    for _ in range(duration_s * per_s):
-        network.issue(network.workload.under_churn(rng, network.members.running()), checked=False)
+def query_for(network, duration_s, word=None, per_s=200):
+    rng = Random(network.now)
+    for _ in range(round(duration_s * per_s)):
+        request = network.workload.under_churn(rng, network.members.running())
+        network.issue(request_for(TextQuery(word), request.source) if word else request, checked=False)
         network.sleep(1 / per_s)
 
 
@@ -50,22 +53,32 @@ def record_pings(network):
     return senders
 
 
-def test_nodes_probe_seldom_while_queries_flow_and_as_before_once_they_stop():
+def test_nodes_probe_seldom_while_queries_try_their_links_and_as_before_once_they_stop():
     with network_of("ssa", 40, bootstrap="preload", labels={"per_node": 2}) as network:
+        query_for(network, 4, per_s=400)
         pings = record_pings(network)
-        query_for(network, 32)
-        assert 1 <= len(pings) / 40 <= 4  # One every 16 periods, and the first before the queries were seen.
+        query_for(network, 16, per_s=400)
+        assert 0.5 < len(pings) / 40 < 2  # Eight at rest.
         network.sleep(8)
         assert upkeep_per_node_and_s(network, 20) == pytest.approx(1, abs=0.15)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_queries_reveal_a_crash_sooner_than_probes_alone(seed):
-    with network_of("ssa", 60, bootstrap="preload", seed=seed) as network:
-        query_for(network, 10)
+def test_one_word_asked_again_and_again_is_no_reason_to_probe_less():
+    with network_of("ssa", 40, bootstrap="preload", labels={"per_node": 2}) as network:
+        pings = record_pings(network)
+        query_for(network, 16, "love")
+        assert len(pings) / 40 == pytest.approx(8, abs=0.5)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_queries_that_stand_in_for_probes_reveal_a_crash_at_once(seed):
+    with network_of("ssa", 40, bootstrap="preload", seed=seed, labels={"per_node": 2}) as network:
+        query_for(network, 6, per_s=400)
+        for runtime in network.engine.nodes.values():
+            runtime.protocol.prober._timer.cancel()
         network.kill(seed)
-        query_for(network, 15)
-        assert network.take_census(links=True).is_right
+        query_for(network, 2, per_s=400)
+        assert any(seed in runtime.protocol.watch.suspects for runtime in network.engine.nodes.values())
 
 
 def test_bad_news_wakes_a_node_that_would_have_slept_for_periods():

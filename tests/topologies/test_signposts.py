@@ -3,7 +3,8 @@ from random import Random
 import pytest
 
 from node.wire import encode
-from topologies.skipgraph.keys import Card, position, starting_with
+from tests.support import network_of
+from topologies.skipgraph.keys import Card, owner, position, starting_with
 from topologies.skipgraph.signposts import Signposts
 from topologies.ssa.node import Seek
 
@@ -36,6 +37,16 @@ def test_signposts_point_where_a_scan_of_all_keys_would(seed, is_wide):
     signposts = Signposts(known, me.keys, anchors)
     for span in (starting_with(word()) for _ in range(200)):
         assert signposts.ahead(*span) == ahead_by_scanning(known, me.keys, anchors, *span)
+
+
+def test_signposts_leave_out_whoever_is_suspected_now():
+    with network_of("ssa", 20, bootstrap="preload") as network:
+        node = network.engine.nodes[0].protocol
+        one, other, *_ = peers = sorted(set(map(owner, node.known_keys())) - {0})
+        for suspects in [], [one], [one], [other], [one, other], []:
+            node.watch.suspects = dict.fromkeys(suspects, 0)
+            assert set(map(owner, node.signposts().known)) == {0, *peers} - set(suspects)
+            assert node.signposts() is node.signposts()
 
 
 def test_a_seek_for_a_usual_word_needs_no_allocation():

@@ -12,13 +12,15 @@ CALM_ROUND_PERIODS = 60
 FEWEST_CALM_PERIODS, MOST_CALM_PERIODS = 2, 4
 """From probe to probe while all is calm. Within these bounds, a round of the neighbours takes `CALM_ROUND_PERIODS`."""
 BUSY_PERIODS = 16
-"""From probe to probe while more than a query a period comes by. Queries then run into a dead peer sooner."""
+"""From probe to probe while queries try more links than probes would, and so run into a dead peer by themselves."""
+FEWEST_BUSY_LINKS = 8
+"""Links count, not queries: one word, however often it is asked for, always takes the same link."""
 
 
 class Prober:
     def __init__(self, owner: Protocol, table: Table, watch: Watch, strangers: Strangers) -> None:
-        self.queries_seen = 0
-        """Since it last woke. For a method to count, if its queries find the peers that swallow them."""
+        self.tried: set[int] = set()
+        """The peers that queries went to since it last woke. For a method to fill, if its queries find dead peers."""
         self._host = owner.host
         self._period_s = owner.settings.probe_period_s
         self._table = table
@@ -53,10 +55,12 @@ class Prober:
         self._timer = self._host.after(self._host.rng.uniform(0, self._period_s), self._wake)
 
     def _wake(self) -> None:
-        rest = self._periods_per_probe()
-        self.queries_seen = 0
+        is_busy = len(self.tried) >= FEWEST_BUSY_LINKS and self._watch.is_swift
+        self.tried.clear()
+        rest = BUSY_PERIODS if is_busy else self._periods_per_probe()
         self._periods_rested += self._periods_asleep
-        if (stranger := self._strangers.due(1 if rest == BUSY_PERIODS else self._periods_asleep)) is not None:
+        # A call to a stranger opens a connection, so a busy node counts its whole sleep as one period towards the next.
+        if (stranger := self._strangers.due(1 if is_busy else self._periods_asleep)) is not None:
             self._periods_rested -= 1
             self._watch.ping(stranger)
         elif self._table.cards and self._periods_rested >= rest:
@@ -68,8 +72,6 @@ class Prober:
     def _periods_per_probe(self) -> int:
         if not (self._watch.is_calm and self._table.cards):
             return 1
-        if self.queries_seen > self._periods_asleep and self._watch.is_swift:
-            return BUSY_PERIODS
         return min(max(FEWEST_CALM_PERIODS, CALM_ROUND_PERIODS // len(self._table.cards)), MOST_CALM_PERIODS)
 
     def _next_neighbour(self) -> int:

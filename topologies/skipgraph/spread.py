@@ -107,6 +107,7 @@ class RangeNode(SkipGraphNode):
             if message.receipt:  # Only a retry is careful, and a retry is upkeep.
                 self.watch.forward(peer, replace(message, spans=spans, hops=hops), UPKEEP, self._spread_again)
                 continue
+            self.prober.tried.add(peer)
             carried = None
             if covered and len(covered.spans) <= MOST_SPANS_CARRIED and self.watch.is_swift:
                 carried, covered = covered, None
@@ -125,7 +126,6 @@ class RangeNode(SkipGraphNode):
         self.spread(replace(message, hops=message.hops - 1))
 
     def _on_spread(self, sender: int, message: Spread) -> None:
-        self.prober.queries_seen += 1
         if message.receipt:
             if self.watch.accept(sender, message):
                 self.spread(message)
@@ -222,13 +222,14 @@ class RangeNode(SkipGraphNode):
                 division.pass_on(step, low, high)
 
     def signposts(self) -> Signposts:
-        derived = self.table.derived
-        signposts: Signposts | None = None if self.watch.suspects else derived.get("signposts")
-        if signposts is None:
+        derived, suspects = self.table.derived, self.watch.suspects
+        name = "detour signposts" if suspects else "signposts"
+        signposts: Signposts | None = derived.get(name)
+        if signposts is None or (suspects and suspects.keys() != derived["avoided"]):
             known = self.usable(self.known_keys())
-            signposts = Signposts(known, self.table.keys, self.anchors(known))
-            if not self.watch.suspects:
-                derived["signposts"] = signposts
+            signposts = derived[name] = Signposts(known, self.table.keys, self.anchors(known))
+            if suspects:
+                derived["avoided"] = set(suspects)
         return signposts
 
     def anchors(self, known: Sequence[Key]) -> Sequence[Key]:

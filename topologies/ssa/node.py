@@ -41,10 +41,10 @@ class SkipSuffixArray(RangeNode):
             self._sweeper.start(number, query)
 
     def _on_seek(self, sender: int, seek: Seek) -> None:
-        self.prober.queries_seen += 1
         low, high = starting_with(seek.word)
         if seek.hops < LONG_PATH and (step := self.signposts().ahead(low, high)):
-            self.host.send(owner(step), Seek(seek.query, seek.issuer, seek.word, seek.hops + 1), seek.query)
+            self.prober.tried.add(peer := owner(step))
+            self.host.send(peer, Seek(seek.query, seek.issuer, seek.word, seek.hops + 1), seek.query)
         else:
             self.spread(Spread(seek.query, seek.issuer, [(low, high)], seek.hops, None))
 
