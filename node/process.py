@@ -38,9 +38,9 @@ class ProcessNode(Runtime):
         self._order = count()
         self._cpu_s = 0.0
         self._sockets = Sockets(profile.node, wiring)
+        self._control = Channel(connect(wiring.control), command_decoder(protocol).decode, self._sockets.epoll)
         super().__init__(protocol, profile, spec)
         self._messages = message_decoder(self.handlers)
-        self._control = Channel(connect(wiring.control), command_decoder(protocol).decode, self._sockets.epoll)
         self._stay_awake()
 
     @property

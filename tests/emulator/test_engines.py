@@ -25,6 +25,12 @@ class NeverStarts(SkipSuffixArray):
         if profile.node == 2:
             raise ZeroDivisionError("not today")
         super().__init__(host, profile, settings)
+
+
+class JoinsAtBirth(SkipSuffixArray):
+    def __init__(self, host, profile, settings):
+        super().__init__(host, profile, settings)
+        host.report_joined()
 """
 
 
@@ -136,6 +142,12 @@ def test_a_node_that_fails_ends_the_run_with_its_error(engine, tmp_path, name, c
     (tmp_path / "faulty.py").write_text(FAULTY)
     with pytest.raises(RunFailed, match=rf"(?s)[Nn]ode \d.*ZeroDivisionError: {cause}"):
         run(nodes=4, methods=[f"{tmp_path}/faulty.py:{name}"], queries={"count": 1}, **engine)
+
+
+def test_a_method_may_report_from_its_constructor(engine, tmp_path):
+    (tmp_path / "faulty.py").write_text(FAULTY)
+    with network_of(f"{tmp_path}/faulty.py:JoinsAtBirth", 1, **engine) as network:
+        assert network.members[0].has_joined
 
 
 def test_a_nodes_memory_is_its_pss_as_psutil_reads_it():
