@@ -17,7 +17,7 @@ from typing import Any
 import psutil
 
 from emulator import machine
-from emulator.cluster.limits import hard_limit, use_hard_limits
+from emulator.cluster.limits import hard_limit
 from emulator.cluster.ports import check_own, family_of
 from emulator.cluster.scheduler import Scheduler, host_and_port
 from emulator.errors import BadInput, RunFailed
@@ -69,25 +69,22 @@ class Placement:
             Worker(address, names[address], room.ip, room.cores, capacity(room, sharing[room.machine], node_mib))
             for address, room in rooms.items()
         ]
-        self._file_limits = {f"worker {names[address]}": room.files for address, room in rooms.items()}
-        self._file_limits["this machine"] = hard_limit(resource.RLIMIT_NOFILE)
+        self._file_limits = {names[address]: room.files for address, room in rooms.items()}
         self.own_ip = _own_ip(settings, self.workers)
 
     def make_room(self, nodes: int) -> None:
-        """This machine hosts no node, but has a connection to each."""
         if nodes > (most := sum(worker.capacity for worker in self.workers)):
             raise BadInput(
                 f"The {len(self.workers)} workers have memory and threads for {most:,} nodes, and the run needs "
                 f"{nodes:,}. Add workers, raise their --memory-limit, or use fewer nodes."
             )
         files = machine.files_per_process(nodes)
-        for who, limit in self._file_limits.items():
+        for name, limit in self._file_limits.items():
             if limit < files:
                 raise BadInput(
-                    f"{nodes:,} nodes need {files:,} open files, and the hard limit on {who} is {limit:,}. "
+                    f"{nodes:,} nodes need {files:,} open files, and the hard limit on worker {name} is {limit:,}. "
                     "Raise it (`ulimit -n`), or use fewer nodes."
                 )
-        use_hard_limits()
 
     def homes(self, nodes: int) -> list[Worker]:
         """By node."""
