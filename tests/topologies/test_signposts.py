@@ -4,12 +4,16 @@ import pytest
 
 from node.wire import encode
 from tests.support import network_of
-from topologies.skipgraph.keys import Card, owner, position, starting_with
+from topologies.skipgraph.keys import Card, owner, starting_with
 from topologies.skipgraph.signposts import Signposts
 from topologies.ssa.node import Seek
 
 INLINE_BYTES = 33
 """ZeroMQ's `max_vsm_size`."""
+
+
+def position(key):
+    return sum(byte * 256 ** (15 - place) for place, byte in enumerate(key[:16]))
 
 
 def ahead_by_scanning(known, own, anchors, low, high):
@@ -50,4 +54,4 @@ def test_signposts_leave_out_whoever_is_suspected_now():
 
 
 def test_a_seek_for_a_usual_word_needs_no_allocation():
-    assert len(encode((2000, 60_000, Seek(60_000, 2000, "birthday", 12)))) <= INLINE_BYTES
+    assert len(encode((2000, 60_000, Seek(60_000, 2000, b"birthday", 12)))) <= INLINE_BYTES

@@ -28,9 +28,9 @@ def owner(key: Key) -> int:
     return _as_number(key[-6:-2])
 
 
-def position(key: Key) -> int:
-    """A key's start as a number, to tell which of two is nearer."""
-    return _as_number(key.ljust(16, b"\0")[:16])
+def middle(low: Key, high: Key) -> int:
+    """Twice the point between two keys, with their starts read as numbers. It tells which of two sides is nearer."""
+    return _as_number(low.ljust(16, b"\0")[:16]) + _as_number(high.ljust(16, b"\0")[:16])
 
 
 def text_of(key: Key) -> str:

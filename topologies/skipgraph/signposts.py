@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
 
-from topologies.skipgraph.keys import Key, position
+from topologies.skipgraph.keys import Key, middle
 from topologies.skipgraph.spans import within
 
 
@@ -22,9 +22,9 @@ class Signposts:
         self.known = known
         self._anchors = anchors
         self._turns: list[float | None] = [-math.inf] * (bisect_left(known, anchors[0]) + 1)
-        """For the gap below each known key: twice the position up to which the lower side is closer."""
+        """For the gap below each known key: the `middle` up to which the lower side is closer."""
         for below, above in pairwise(anchors):
-            self._turns += [position(below) + position(above)] * (bisect_left(known, above) + 1 - len(self._turns))
+            self._turns += [middle(below, above)] * (bisect_left(known, above) + 1 - len(self._turns))
         self._turns += [math.inf] * (len(known) + 1 - len(self._turns))
         self._turns[0] = self._turns[-1] = None
         for key in own:
@@ -39,4 +39,4 @@ class Signposts:
             return None if within(self._anchors, low, high) else known[(gap + bisect_left(known, high, gap)) // 2]
         if (turn := self._turns[gap]) is None:
             return None
-        return known[gap - 1] if position(low) + position(high) <= turn else known[gap]
+        return known[gap - 1] if middle(low, high) <= turn else known[gap]

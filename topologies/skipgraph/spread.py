@@ -16,7 +16,7 @@ from msgspec.structs import replace
 from topologies.protocol import UPKEEP, Host, Message, Profile, Settings
 from topologies.recent import Recent
 from topologies.search import Search
-from topologies.skipgraph.keys import HIGHEST, LOWEST, Key, Span, just_after, owner, position
+from topologies.skipgraph.keys import HIGHEST, LOWEST, Key, Span, just_after, middle, owner
 from topologies.skipgraph.node import SkipGraphNode
 from topologies.skipgraph.signposts import Signposts
 from topologies.skipgraph.spans import Gaps
@@ -263,4 +263,4 @@ def links_within(row: Row, low: Key, high: Key, leftward: bool) -> list[Key]:
 
 def closer(below: Key, above: Key, low: Key, high: Key) -> Key:
     """Read keys as numbers to compare the two sides. Every node measures alike, so each hop comes closer."""
-    return below if position(low) - position(below) <= position(above) - position(high) else above
+    return below if middle(low, high) <= middle(below, above) else above

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from topologies.protocol import Host, Message, Profile, Settings
-from topologies.skipgraph.keys import Key, owner, starting_with
+from topologies.skipgraph.keys import HIGHEST, Key, owner, starting_with
 from topologies.skipgraph.mrf import MultiRangeForwarding
 from topologies.skipgraph.spans import within
 from topologies.skipgraph.spread import LONG_PATH, RangeNode, RangeSearch, Spread
@@ -16,7 +16,7 @@ class Seek(Message, frozen=True, gc=False):
 
     query: int
     issuer: int
-    word: str
+    word: bytes
     hops: int
 
 
@@ -33,15 +33,15 @@ class SkipSuffixArray(RangeNode):
 
     def ask(self, number: int, query: TextQuery) -> None:
         if not query.is_pattern:
-            RangeSearch(self, number, [starting_with(query.text)], None)
-            self._on_seek(self.node, Seek(number, self.node, query.text, 0))
+            RangeSearch(self, number, [span := starting_with(query.text)], None)
+            self._on_seek(self.node, Seek(number, self.node, span[0], 0))
         elif literals := query.literals:
             self.search_range(number, [starting_with(literal) for literal in literals], query)
         else:
             self._sweeper.start(number, query)
 
     def _on_seek(self, sender: int, seek: Seek) -> None:
-        low, high = starting_with(seek.word)
+        low, high = seek.word, seek.word + HIGHEST
         if seek.hops < LONG_PATH and (step := self.signposts().ahead(low, high)):
             self.prober.tried.add(peer := owner(step))
             self.host.send(peer, Seek(seek.query, seek.issuer, seek.word, seek.hops + 1), seek.query)
