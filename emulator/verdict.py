@@ -40,7 +40,7 @@ def imbalance(where: str, before: Totals, after: Totals) -> Iterator[str]:
 
 def warnings_of(where: str, before: Totals, after: Totals, is_lossless_and_quiet: bool) -> Iterator[str]:
     if dropped := after.dropped - before.dropped:
-        yield f"{where}: {dropped:,} messages were dropped because a node's queue or socket limit was full."
+        yield f"{where}: {dropped:,} messages were dropped: too large, or a node's queue or socket limit was full."
     if rejected := after.rejected - before.rejected:
         yield f"{where}: {rejected:,} malformed frames were dropped."
     if is_lossless_and_quiet and (retried := after.retried - before.retried):

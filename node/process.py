@@ -9,15 +9,13 @@ from itertools import count
 from time import monotonic, process_time
 from typing import Any
 
-import msgspec
-
 from node import control
 from node.channel import Channel, connect
 from node.runtime import NetworkSpec, Runtime
 from node.sockets import LINGER_MS, Sockets
-from node.wire import command_decoder, encode, message_decoder
-from node.wiring import LARGEST_MESSAGE_BYTES, Wiring
-from topologies.protocol import Message, Profile, Protocol, Timer
+from node.wire import command_decoder, message_decoder
+from node.wiring import Wiring
+from topologies.protocol import Profile, Protocol, Timer
 
 LONGEST_WAIT_S = 3600.0
 
@@ -39,8 +37,8 @@ class ProcessNode(Runtime):
         self._cpu_s = 0.0
         self._sockets = Sockets(profile.node, wiring)
         self._control = Channel(connect(wiring.control), command_decoder(protocol).decode, self._sockets.epoll)
-        super().__init__(protocol, profile, spec)
-        self._messages = message_decoder(self.handlers)
+        super().__init__(protocol, profile, spec, self._sockets.send)
+        self._decode = message_decoder(self.handlers).decode
         self._stay_awake()
 
     @property
@@ -52,10 +50,6 @@ class ProcessNode(Runtime):
         heapq.heappush(self._timers, (monotonic() + delay_s, next(self._order), timer))
         return timer
 
-    def transmit(self, to: int, message: Message, query: int) -> None:
-        if not self._sockets.send(to, encode((self.node, query, message))):
-            self.counters.dropped += 1
-
     def report(self, report: control.Report) -> None:
         self._control.send(report)
 
@@ -63,6 +57,9 @@ class ProcessNode(Runtime):
         raise _Stopped
 
     def measure(self, with_memory: bool) -> float | None:
+        sockets = self._sockets
+        self.counters.dropped, self.counters.rejected = sockets.dropped, sockets.rejected
+        sockets.dropped = sockets.rejected = 0
         # The process's own clock: the one that psutil reads ticks in 10 ms, which a node may not use in a phase.
         before_s, self._cpu_s = self._cpu_s, process_time()
         self.counters.cpu_s = self._cpu_s - before_s
@@ -70,26 +67,16 @@ class ProcessNode(Runtime):
 
     def run(self) -> None:
         self.report(control.Ready(self.node, os.getpid(), socket.gethostname()))
-        timers, read, on_frame, on_control = self._timers, self._sockets.read, self._on_frame, self._on_control
+        timers, read, arrive, on_control = self._timers, self._sockets.read, self.arrive, self._on_control
         with suppress(_Stopped):
             while True:
                 due, _, timer = timers[0]
                 if (wait_s := due - monotonic()) <= 0 or timer.callback is None:
                     self._fire_timers()
                     wait_s = max(0.0, timers[0][0] - monotonic())
-                read(wait_s, on_frame, on_control)
+                read(wait_s, self._decode, arrive, on_control)
         self._control.close(LINGER_MS / 1000)
         self._sockets.close()
-
-    def _on_frame(self, frame: bytes, connection: bytes | None) -> None:
-        try:
-            sender, query, message = self._messages.decode(frame if len(frame) <= LARGEST_MESSAGE_BYTES else b"")
-        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-            self.counters.rejected += 1
-            return
-        if connection is not None:
-            self._sockets.callers[sender] = connection
-        self.arrive(sender, query, message)
 
     def _on_control(self) -> None:
         try:

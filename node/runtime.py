@@ -4,6 +4,7 @@ Counting here, and not in the protocols, gives every method the same rules and l
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
 from random import Random
 
 from msgspec import Struct
@@ -11,6 +12,9 @@ from msgspec import Struct
 from node import control
 from node.shaping import LinkModel, Shaper
 from topologies.protocol import UPKEEP, Host, Message, Profile, Protocol, Result, Settings
+
+Transmit = Callable[[int, Message, int], None]
+"""Puts a message on the wire. It takes what `send` does."""
 
 
 class NetworkSpec(Struct, frozen=True):
@@ -24,16 +28,14 @@ class NetworkSpec(Struct, frozen=True):
 
 
 class Runtime(Host):
-    def __init__(self, protocol: type[Protocol], profile: Profile, spec: NetworkSpec) -> None:
+    def __init__(self, protocol: type[Protocol], profile: Profile, spec: NetworkSpec, transmit: Transmit) -> None:
         self.node = profile.node
+        self._transmit = transmit
         self.counters = control.Counters()
         self.shaper = Shaper(spec.links, profile.node, spec.seed)
         self.rng = Random(f"{spec.seed} node {profile.node}")
         self.protocol = protocol(self, profile, spec.settings)
         self.handlers = self.protocol.handlers
-
-    @abstractmethod
-    def transmit(self, to: int, message: Message, query: int) -> None: ...
 
     @abstractmethod
     def report(self, report: control.Report) -> None: ...
@@ -43,7 +45,7 @@ class Runtime(Host):
         """End this node once its last messages are out."""
 
     def measure(self, with_memory: bool) -> float | None:
-        """Put the CPU time into the counters, and return the memory in MiB. Only a process has them."""
+        """Put into the counters what only a process has, such as CPU time, and return the memory in MiB."""
         return None
 
     def send(self, to: int, message: Message, query: int = UPKEEP) -> None:
@@ -58,7 +60,7 @@ class Runtime(Host):
                 counters.traced.append((query, to, getattr(message, "hops", None)))
         else:
             counters.upkeep_sent += 1
-        self.transmit(to, message, query)
+        self._transmit(to, message, query)
 
     def arrive(self, sender: int, query: int, message: Message, is_shaped: bool = False) -> None:
         """Take a message off the wire, through the link shaper, and to its handler."""

@@ -4,7 +4,7 @@
   and the other answers through its ROUTER.
 - The DEALERs are bounded. The least recently used says goodbye and is read until the peer has echoed that, so
   nothing that the peer sent meanwhile is lost.
-- Nothing blocks and nothing is dropped silently: the ROUTER is mandatory, and every send says whether it was queued.
+- Nothing blocks and nothing is dropped silently: the ROUTER is mandatory, and what cannot be queued is counted.
 - The ROUTER names its connections itself, so a peer that connects again cannot clash with its old identity.
 """
 
@@ -14,10 +14,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from time import monotonic
 
+import msgspec
 import zmq
 from zmq.backend import Socket, zmq_poll
 
+from node.wire import Envelope, encode
 from node.wiring import LARGEST_MESSAGE_BYTES, Wiring
+from topologies.protocol import Message
 
 HIGH_WATER_MARK = 10_000
 LINGER_MS = 1000
@@ -32,8 +35,8 @@ MOST_ROUNDS_PER_TURN = 256
 _DONTWAIT, _MORE_TO_COME = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _POLLIN = int(zmq.POLLIN)
 
-OnFrame = Callable[[bytes, bytes | None], None]
-"""Takes a frame and, if it came through the ROUTER, the name to note in `callers` once the sender is known."""
+Decode = Callable[[bytes], Envelope]
+OnMessage = Callable[[int, int, Message], None]
 
 
 def has_input(socket: Socket) -> bool:
@@ -42,6 +45,8 @@ def has_input(socket: Socket) -> bool:
 
 class Sockets:
     def __init__(self, node: int, wiring: Wiring) -> None:
+        self.dropped = self.rejected = 0
+        self._node = node
         self._wiring = wiring
         self._goodbye = node.to_bytes(GOODBYE_BYTES)
         self._context = zmq.backend.Context(1)
@@ -55,30 +60,30 @@ class Sockets:
         self._dealers: dict[int, Socket] = {}
         """The least recently used comes first."""
         self._closing: dict[Socket, float] = {}
-        self.callers: dict[int, bytes] = {}
+        self._callers: dict[int, bytes] = {}
         """The ROUTER's name for the connection of each peer that has opened one."""
         self.router = self._new(zmq.ROUTER)
         self.router.set(zmq.ROUTER_MANDATORY, 1)
         wiring.listen(self.router, wiring.address(node))
 
-    def send(self, to: int, frame: bytes) -> bool:
-        """False if the message had to be dropped."""
-        if len(frame) > LARGEST_MESSAGE_BYTES:
-            return False
+    def send(self, to: int, message: Message, query: int) -> None:
+        if len(frame := encode((self._node, query, message))) > LARGEST_MESSAGE_BYTES:
+            self.dropped += 1
+            return
         dealers = self._dealers
         try:
             if to in dealers:
                 socket = dealers[to] = dealers.pop(to)
-            elif to in self.callers:
+            elif to in self._callers:
                 socket = self.router
-                socket.send(self.callers[to], _MORE_TO_COME)
+                socket.send(self._callers[to], _MORE_TO_COME)
             else:
                 socket = self.open(to)
             socket.send(frame, _DONTWAIT)
         except zmq.ZMQError as error:
-            return self._send_failed(to, frame, error)
-        self._used[socket] = _POLLIN
-        return True
+            self._send_failed(to, message, query, error)
+        else:
+            self._used[socket] = _POLLIN
 
     def open(self, to: int) -> Socket:
         if len(self._dealers) >= self._wiring.most_connections:
@@ -89,7 +94,7 @@ class Sockets:
         self._wiring.connect(dealer, self._wiring.address(to))
         return dealer
 
-    def read(self, wait_s: float, on_frame: OnFrame, on_other: Callable[[], None]) -> None:
+    def read(self, wait_s: float, decode: Decode, on_message: OnMessage, on_other: Callable[[], None]) -> None:
         """Wait for input, and hand it over. `on_other` is for whatever else the caller has put into `epoll`."""
         used, router = self._used, self.router
         ready = zmq_poll([*used.items()], 0) if used else []
@@ -110,16 +115,20 @@ class Sockets:
                         raise
                     continue
                 used[socket] = _POLLIN
+                name = None
                 if socket is router:
                     name, frame = frame, self._only_part() if self._wiring.tcp else router.recv()
-                    if len(frame) != GOODBYE_BYTES:
-                        on_frame(frame, name)
-                    else:
-                        self._echo_goodbye(name, frame)
-                elif len(frame) != GOODBYE_BYTES:
-                    on_frame(frame, None)
-                elif socket in self._closing:
-                    self._close(socket)
+                if len(frame) == GOODBYE_BYTES:
+                    self._on_goodbye(socket, name, frame)
+                    continue
+                try:
+                    sender, query, message = decode(frame if len(frame) <= LARGEST_MESSAGE_BYTES else b"")
+                except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+                    self.rejected += 1
+                    continue
+                if name is not None:
+                    self._callers[sender] = name
+                on_message(sender, query, message)
             if (rounds := rounds + 1) == MOST_ROUNDS_PER_TURN:
                 return
             ready = zmq_poll([*used.items()], 0)
@@ -131,14 +140,15 @@ class Sockets:
             socket.close()
         self._context.term()
 
-    def _send_failed(self, to: int, frame: bytes, error: zmq.ZMQError) -> bool:
+    def _send_failed(self, to: int, message: Message, query: int, error: zmq.ZMQError) -> None:
         self._used[self._dealers.get(to, self.router)] = _POLLIN
         if error.errno == errno.EHOSTUNREACH:  # The peer has closed its connection.
-            del self.callers[to]
-            return self.send(to, frame)
-        if error.errno not in (errno.EAGAIN, errno.EMFILE):
+            del self._callers[to]
+            self.send(to, message, query)
+        elif error.errno in (errno.EAGAIN, errno.EMFILE):
+            self.dropped += 1
+        else:
             raise error
-        return False
 
     def _only_part(self) -> bytes:
         """No node sends several parts, and only on TCP could anything else reach us."""
@@ -148,9 +158,13 @@ class Sockets:
             frame = b""
         return frame
 
-    def _echo_goodbye(self, name: bytes, goodbye: bytes) -> None:
-        if self.callers.get(caller := int.from_bytes(goodbye)) == name:
-            del self.callers[caller]
+    def _on_goodbye(self, socket: Socket, name: bytes | None, goodbye: bytes) -> None:
+        if name is None:  # The echo of our own.
+            if socket in self._closing:
+                self._close(socket)
+            return
+        if self._callers.get(caller := int.from_bytes(goodbye)) == name:
+            del self._callers[caller]
         with suppress(zmq.ZMQError):
             self.router.send(name, _MORE_TO_COME)
             self.router.send(goodbye, _DONTWAIT)

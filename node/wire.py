@@ -16,6 +16,8 @@ from msgspec.msgpack import Decoder
 from node import control
 from topologies.protocol import Message, Protocol
 
+Envelope = tuple[int, int, Message]
+
 encode = msgspec.msgpack.Encoder().encode
 
 
@@ -29,7 +31,7 @@ def prepare(protocol: type[Protocol]) -> None:
             message_decoder([kind])
 
 
-def message_decoder(kinds: Iterable[type[Message]]) -> Decoder[tuple[int, int, Message]]:
+def message_decoder(kinds: Iterable[type[Message]]) -> Decoder[Envelope]:
     return Decoder(tuple[int, int, reduce(operator.or_, kinds)])  # type: ignore
 
 

@@ -24,7 +24,7 @@ class SimNode(Runtime):
         self.running = True
         self.backlog: list[Timer] | None = None
         """What has fallen due while the node is paused."""
-        super().__init__(protocol, profile, spec)
+        super().__init__(protocol, profile, spec, self._put_on_wire)
 
     @property
     def now(self) -> float:
@@ -35,7 +35,7 @@ class SimNode(Runtime):
         heapq.heappush(engine.timers, (engine.time_s + delay_s, next(engine.order), self, timer))
         return timer
 
-    def transmit(self, to: int, message: Message, query: int) -> None:
+    def _put_on_wire(self, to: int, message: Message, query: int) -> None:
         engine = self._engine
         engine.wire.append((engine.time_s + WIRE_DELAY_S, to, self.node, query, message))
 

@@ -67,15 +67,15 @@ def _nodes_turn(phases: Phases) -> float:
 class _Relay:
     def __init__(self, engine: ProcessEngine, starter: Sockets, rival: Network) -> None:
         self._engine = engine
-        self._starter = starter
+        self._dealers = [starter.open(node) for node in islice(rival.members, IN_FLIGHT)]
         self._rival = rival
 
     def turn(self) -> float:
         """The real nodes are stopped meanwhile, or their upkeep would slow the relay."""
         with _stopped(self._rival):
             token = encode((monotonic() + RELAY_TURN_S, 0))
-            for node in islice(cycle(self._rival.members), IN_FLIGHT):
-                self._starter.send(node, token)
+            for dealer in islice(cycle(self._dealers), IN_FLIGHT):
+                dealer.send(token)
             return float(sum(report.number for report in _collect(self._engine, IN_FLIGHT))) / RELAY_TURN_S
 
 

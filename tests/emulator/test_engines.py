@@ -12,7 +12,7 @@ LABELS = ["lovely", "glove", "clover", "monday", "sunday", "daylight", "oven", "
 BRISK = {"probe_period_s": 0.1, "failure_timeout_s": 0.5, "ack_timeout_s": 0.1, "retry_s": 0.3}
 
 FAULTY = """
-from topologies.ssa.node import SkipSuffixArray
+from topologies.ssa.node import Seek, SkipSuffixArray
 
 
 class RaisesWhenAsked(SkipSuffixArray):
@@ -31,6 +31,12 @@ class JoinsAtBirth(SkipSuffixArray):
     def __init__(self, host, profile, settings):
         super().__init__(host, profile, settings)
         host.report_joined()
+
+
+class SaysTooMuch(SkipSuffixArray):
+    def ask(self, number, query):
+        self.host.send(1 - self.node, Seek(number, self.node, bytes(2**24), 0))
+        super().ask(number, query)
 """
 
 
@@ -148,6 +154,14 @@ def test_a_method_may_report_from_its_constructor(engine, tmp_path):
     (tmp_path / "faulty.py").write_text(FAULTY)
     with network_of(f"{tmp_path}/faulty.py:JoinsAtBirth", 1, **engine) as network:
         assert network.members[0].has_joined
+
+
+def test_each_dropped_message_is_counted_once_and_warned_of(tmp_path):
+    (tmp_path / "faulty.py").write_text(FAULTY)
+    queries = {"count": 3, "word_lengths": [3]}
+    rows = run(engine="process", nodes=2, methods=[f"{tmp_path}/faulty.py:SaysTooMuch"], queries=queries)
+    assert sum(row["dropped"] for row in rows.rows("nodes")) == 3
+    assert any("3 messages were dropped" in warning for warning in rows.info.warnings)
 
 
 def test_a_nodes_memory_is_its_pss_as_psutil_reads_it():

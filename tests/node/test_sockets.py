@@ -8,24 +8,30 @@ import pytest
 
 from node import sockets as module
 from node.sockets import Sockets
+from node.wire import message_decoder
 from node.wiring import Wiring
+from topologies.protocol import UPKEEP, Message
+
+
+class Numbered(Message, frozen=True):
+    number: int
 
 
 class Peer:
     def __init__(self, node, wiring):
-        self.node, self.sockets, self.heard = node, Sockets(node, wiring), []
+        self.sockets, self.heard = Sockets(node, wiring), []
+        self._decode = message_decoder([Numbered]).decode
 
     def send(self, to, number=0):
-        return self.sockets.send(to, f"{self.node} says {number}".encode())
+        dropped = self.sockets.dropped
+        self.sockets.send(to, Numbered(number), UPKEEP)
+        return self.sockets.dropped == dropped
 
     def read(self):
-        self.sockets.read(0.001, self._hear, None)
+        self.sockets.read(0.001, self._decode, self._hear, None)
 
-    def _hear(self, frame, connection):
-        sender, number = map(int, frame.split(b" says "))
-        self.heard.append((sender, number))
-        if connection is not None:
-            self.sockets.callers[sender] = connection
+    def _hear(self, sender, query, message):
+        self.heard.append((sender, message.number))
 
 
 @pytest.fixture
@@ -85,10 +91,10 @@ def test_a_peer_that_restarts_under_its_old_number_is_heard_and_answered(peer):
 
 def test_a_caller_whose_connection_has_gone_is_called_back(peer):
     one, two = peer(1), peer(2)
-    one.sockets.callers[2] = b"no such connection"
+    one.sockets._callers[2] = b"no such connection"
     assert one.send(2, 7)
     read_until(lambda: two.heard, two)
-    assert (two.heard, one.sockets.callers) == ([(1, 7)], {})
+    assert (two.heard, one.sockets._callers) == ([(1, 7)], {})
 
 
 @pytest.mark.parametrize("through_router", [False, True])
