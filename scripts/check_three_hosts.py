@@ -66,10 +66,10 @@ def compare(keys: dict[str, Any], out: Path) -> bool:
     return is_right
 
 
-def node_processes() -> list[psutil.Process]:
-    """Nurseries and nodes. The PID namespace shows those of all three hosts, and no others."""
-    found = psutil.process_iter(["cmdline"])
-    return [process for process in found if "node.nursery" in " ".join(process.info["cmdline"] or ())]
+def node_states() -> Counter[str]:
+    """Of nurseries and nodes. The PID namespace shows those of all three hosts, and no others."""
+    found = (process.info for process in psutil.process_iter(["cmdline", "status"]))
+    return Counter(info["status"] for info in found if "node.nursery" in " ".join(info["cmdline"] or ()))
 
 
 def cut(keys: dict[str, Any], out: Path) -> bool:
@@ -80,7 +80,7 @@ def cut(keys: dict[str, Any], out: Path) -> bool:
     def cut_in_time(method: str, activity: str, done: float, total: float | None) -> None:
         nonlocal cut_s
         if activity == "churn" and done >= CUT_AT_S and cut_s is None:
-            print("Cutting host2 off. Processes:", dict(Counter(process.status() for process in node_processes())))
+            print("Cutting host2 off. Processes:", dict(node_states()))
             subprocess.run(["ip", "link", "set", "host2", "down"], check=True)
             cut_s = monotonic()
 
@@ -91,10 +91,10 @@ def cut(keys: dict[str, Any], out: Path) -> bool:
     if cut_s is None:
         return False
     print(f"The run was {folder.info.status} {monotonic() - cut_s:.1f} s after the cut.")
-    while (left := node_processes()) and monotonic() < cut_s + 60:
+    while (left := node_states().total()) and monotonic() < cut_s + 60:
         sleep(0.1)
     kept = {phase: len(rows(out, "queries", phase)) for phase in ("steady", "churn")}
-    print(f"{len(left)} processes were left after {monotonic() - cut_s:.1f} s. Queries kept: {kept}")
+    print(f"{left} processes were left after {monotonic() - cut_s:.1f} s. Queries kept: {kept}")
     return not left and all(kept.values()) and "Lost worker host2" in (folder.info.error or "")
 
 
