@@ -1,11 +1,11 @@
 """Conducts one run: start the nodes, give them labels, run the workloads, inject churn, collect and check."""
 
 from emulator import interrupts
-from emulator.network import Network
-from emulator.phases import Phases, Progress, no_progress
-from emulator.plan import Plan
-from emulator.runfolder import Recorder
-from emulator.verdict import fidelity_warnings
+from emulator.measure.verdict import fidelity_warnings
+from emulator.output.runfolder import Recorder
+from emulator.run.network import Network
+from emulator.run.phases import Phases, Progress, no_progress
+from emulator.run.plan import Plan
 
 
 def conduct(plan: Plan, recorder: Recorder, progress: Progress = no_progress) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from topologies.protocol import Load, Result
+from topologies.common.protocol import Load, Result
 
 
 class Command(Struct, frozen=True, array_like=True, tag=True):

@@ -6,7 +6,7 @@ from hashlib import sha1
 from pathlib import Path
 from types import ModuleType
 
-from topologies.protocol import Protocol
+from topologies.common.protocol import Protocol
 
 
 def load_protocol(source: str) -> type[Protocol]:

@@ -10,12 +10,12 @@ from time import monotonic, process_time
 from typing import Any
 
 from node import control
-from node.channel import Channel, connect
 from node.runtime import NetworkSpec, Runtime
-from node.sockets import LINGER_MS, Sockets
-from node.wire import command_decoder, message_decoder
-from node.wiring import Wiring
-from topologies.protocol import Profile, Protocol, Timer
+from node.transport.channel import Channel, connect
+from node.transport.sockets import LINGER_MS, Sockets
+from node.transport.wire import command_decoder, message_decoder
+from node.transport.wiring import Wiring
+from topologies.common.protocol import Profile, Protocol, Timer
 
 LONGEST_WAIT_S = 3600.0
 

@@ -13,11 +13,11 @@ from time import monotonic
 import msgspec
 
 from node import control
-from node.channel import Channel, connect
-from node.sockets import Sockets
-from node.wire import encode
-from node.wiring import Wiring
-from topologies.protocol import Result
+from node.transport.channel import Channel, connect
+from node.transport.sockets import Sockets
+from node.transport.wire import encode
+from node.transport.wiring import Wiring
+from topologies.common.protocol import Result
 
 PEERS_DRAWN = 1009
 

@@ -10,8 +10,8 @@ from random import Random
 from msgspec import Struct
 
 from node import control
-from node.shaping import LinkModel, Shaper
-from topologies.protocol import UPKEEP, Host, Message, Profile, Protocol, Result, Settings
+from node.transport.shaping import LinkModel, Shaper
+from topologies.common.protocol import UPKEEP, Host, Message, Profile, Protocol, Result, Settings
 
 Transmit = Callable[[int, Message, int], None]
 """Puts a message on the wire. It takes what `send` does."""

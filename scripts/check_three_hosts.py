@@ -19,10 +19,10 @@ from typing import Any
 
 import psutil
 
+from emulator.config.scenario_file import make_scenario
 from emulator.errors import RunFailed
-from emulator.plan import Plan
-from emulator.runfolder import RunFolder
-from emulator.scenario_file import make_scenario
+from emulator.output.runfolder import RunFolder
+from emulator.run.plan import Plan
 from orchestrator import conduct
 
 CLUSTER = {"scheduler": "tcp://10.77.0.1:8786", "workers": 3, "timeout_s": 20}
@@ -69,7 +69,7 @@ def compare(keys: dict[str, Any], out: Path) -> bool:
 def node_states() -> Counter[str]:
     """Of nurseries and nodes. The PID namespace shows those of all three hosts, and no others."""
     found = (process.info for process in psutil.process_iter(["cmdline", "status"]))
-    return Counter(info["status"] for info in found if "node.nursery" in " ".join(info["cmdline"] or ()))
+    return Counter(info["status"] for info in found if "node.fork_server" in " ".join(info["cmdline"] or ()))
 
 
 def cut(keys: dict[str, Any], out: Path) -> bool:

@@ -3,7 +3,9 @@
 Each is loaded when it is first used: node processes import this package too, and must stay slim.
 """
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from skipyard.names import claim_names
@@ -13,18 +15,18 @@ claim_names()
 if TYPE_CHECKING:
     from emulator.errors import BadInput, RunFailed
     from skipyard.api import Run, live, load, run
-    from skipyard.live_answers import Answer, Trace
-    from skipyard.live_network import LiveNetwork
+    from skipyard.live.answers import Answer, Trace
+    from skipyard.live.network import LiveNetwork
 
 __all__ = ["Answer", "BadInput", "LiveNetwork", "Run", "RunFailed", "Trace", "live", "load", "run"]
 
 _HOMES = {
-    "Answer": "skipyard.live_answers",
+    "Answer": "skipyard.live.answers",
     "BadInput": "emulator.errors",
-    "LiveNetwork": "skipyard.live_network",
+    "LiveNetwork": "skipyard.live.network",
     "Run": "skipyard.api",
     "RunFailed": "emulator.errors",
-    "Trace": "skipyard.live_answers",
+    "Trace": "skipyard.live.answers",
     "live": "skipyard.api",
     "load": "skipyard.api",
     "run": "skipyard.api",
@@ -39,3 +41,14 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+class _Package(ModuleType):
+    """Importing the folder `skipyard/live/` would otherwise put it in the place of the function `skipyard.live`."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not (name in _HOMES and isinstance(value, ModuleType) and value.__name__ == f"{__name__}.{name}"):
+            super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package

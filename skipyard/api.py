@@ -12,12 +12,12 @@ import pandas as pd
 
 import analysis.run
 from analysis.summary import summarise
+from emulator.config.scenario import Scenario
+from emulator.config.scenario_file import load_scenario
 from emulator.errors import BadInput
-from emulator.phases import no_progress
-from emulator.plan import Plan
-from emulator.scenario import Scenario
-from emulator.scenario_file import load_scenario
-from skipyard.live_network import LiveNetwork
+from emulator.run.phases import no_progress
+from emulator.run.plan import Plan
+from skipyard.live.network import LiveNetwork
 from skipyard.running import fresh_folder, run_plan
 from skipyard.terminal import progress_bars
 

@@ -8,11 +8,11 @@ from random import Random
 from shlex import quote
 from typing import Any
 
+from emulator.config.scenario import Scenario
+from emulator.config.scenario_file import make_scenario
 from emulator.errors import RunFailed
-from emulator.plan import Plan
-from emulator.runfolder import Recorder
-from emulator.scenario import Scenario
-from emulator.scenario_file import make_scenario
+from emulator.output.runfolder import Recorder
+from emulator.run.plan import Plan
 from orchestrator import conduct
 
 DURATION_S = 20

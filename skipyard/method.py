@@ -3,9 +3,9 @@
 Every node process imports this, so it must load nothing beyond `topologies`.
 """
 
-from topologies.protocol import UPKEEP, Host, Message, Profile, Settings
-from topologies.search import Search
-from topologies.skipgraph.node import SkipGraphNode
-from topologies.text import TextQuery
+from topologies.common.protocol import UPKEEP, Host, Message, Profile, Settings
+from topologies.common.search import Search
+from topologies.common.text import TextQuery
+from topologies.overlays.skipgraph.node import SkipGraphNode
 
 __all__ = ["UPKEEP", "Host", "Message", "Profile", "Search", "Settings", "SkipGraphNode", "TextQuery"]

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from emulator.errors import RunFailed
-from emulator.phases import Progress, no_progress
-from emulator.plan import Plan
-from emulator.records import RunInfo
-from emulator.runfolder import RunFolder
+from emulator.output.records import RunInfo
+from emulator.output.runfolder import RunFolder
+from emulator.run.phases import Progress, no_progress
+from emulator.run.plan import Plan
 from orchestrator import conduct
 
 if TYPE_CHECKING:

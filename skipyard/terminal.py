@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from emulator import phases
+from emulator.run import phases
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 REDRAW_PERIOD_S = 0.25

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 
 import msgspec
 
-from emulator.network import Network
-from emulator.phases import Phases
-from emulator.plan import Plan
-from emulator.runfolder import Recorder
-from emulator.scenario_file import make_scenario
+from emulator.config.scenario_file import make_scenario
+from emulator.output.runfolder import Recorder
+from emulator.run.network import Network
+from emulator.run.phases import Phases
+from emulator.run.plan import Plan
 from emulator.workloads.substring import request_for, text_query
 from orchestrator import conduct
 

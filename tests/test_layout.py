@@ -30,8 +30,8 @@ def test_protocols_use_no_global_random_state():
 
 def test_the_nursery_loads_nothing_heavy():
     code = (
-        "import sys, node.nursery, skipyard.method; from topologies.methods import METHODS;"
-        "[node.nursery.load_protocol(source) for source in METHODS.values()];"
+        "import sys, node.fork_server, skipyard.method; from topologies.methods import METHODS;"
+        "[node.fork_server.load_protocol(source) for source in METHODS.values()];"
         "print(sorted({'pandas', 'numpy', 'rich', 'typer', 're2', 'distributed'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 from node.control import Command, Report
-from topologies.protocol import Profile
+from topologies.common.protocol import Profile
 
 
 class Engine(ABC):

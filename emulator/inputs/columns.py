@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from emulator.errors import BadInput
-from emulator.inputs.cells import Content, content_of, hashtags_in, is_list, is_marked, is_number, is_phrase
-from emulator.inputs.tables import SEPARATOR_NAMES, SPACES, Row, split_rows, usual_width
+from emulator.inputs.formats.cells import Content, content_of, hashtags_in, is_list, is_marked, is_number, is_phrase
+from emulator.inputs.formats.tables import SEPARATOR_NAMES, SPACES, Row, split_rows, usual_width
 
 COLUMN_OPTION = "--column (labels.column in a scenario)"
 _MAX_TITLE_ROWS = 10

@@ -13,15 +13,6 @@ from itertools import chain, islice
 from pathlib import Path
 
 from emulator.errors import BadInput
-from emulator.inputs.cells import (
-    MISSING,
-    SPREADSHEET_ERRORS,
-    Content,
-    hashtags_in,
-    is_marked,
-    is_phrase,
-    tags_in,
-)
 from emulator.inputs.columns import (
     COLUMN_OPTION,
     Layout,
@@ -30,8 +21,17 @@ from emulator.inputs.columns import (
     find_layout,
     is_tag_name,
 )
-from emulator.inputs.files import GIB, InputFile, Text, open_input
-from emulator.inputs.tables import SAMPLE_ROWS, SEPARATOR_NAMES, Row, open_sheets, split_text, usual_width
+from emulator.inputs.formats.cells import (
+    MISSING,
+    SPREADSHEET_ERRORS,
+    Content,
+    hashtags_in,
+    is_marked,
+    is_phrase,
+    tags_in,
+)
+from emulator.inputs.formats.files import GIB, InputFile, Text, open_input
+from emulator.inputs.formats.tables import SAMPLE_ROWS, SEPARATOR_NAMES, Row, open_sheets, split_text, usual_width
 from emulator.inputs.tweets import is_json, json_tags
 
 MAX_LABEL_LENGTH = 280

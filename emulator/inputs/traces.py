@@ -11,9 +11,9 @@ from itertools import dropwhile
 from pathlib import Path
 
 from emulator.errors import BadInput
-from emulator.inputs.files import MIB, open_input
-from emulator.inputs.numbers import NumberReader, is_numeric, number_reader, read_rows
-from emulator.inputs.tables import Row, usual_width
+from emulator.inputs.formats.files import MIB, open_input
+from emulator.inputs.formats.numbers import NumberReader, is_numeric, number_reader, read_rows
+from emulator.inputs.formats.tables import Row, usual_width
 
 MAX_FILE_BYTES = 256 * MIB
 

@@ -9,15 +9,15 @@ from typing import Any
 
 from msgspec import Struct
 
-from emulator.members import Member, Members
-from emulator.scenario import Scenario
-from topologies.protocol import Ideal, Profile, Protocol, Result, Settings
+from emulator.config.scenario import Scenario
+from emulator.workloads.members import Member, Members
+from topologies.common.protocol import Ideal, Profile, Protocol, Result, Settings
 
 WORKLOADS = {
     "substring": "emulator.workloads.substring:SubstringWorkload",
     "range": "emulator.workloads.ranges:RangeWorkload",
     "name-id": "emulator.workloads.names:NameWorkload",
-    "array": "emulator.workloads.arrays:ArrayWorkload",
+    "array": "emulator.workloads.arrays.workload:ArrayWorkload",
 }
 DRAWN_AT_ONCE = 32
 """Between two queries the nodes push the orchestrator out of the CPU's caches, so the first draw costs the most."""

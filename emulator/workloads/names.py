@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Sequence
 from random import Random
 
-from emulator.members import Member, Members
-from emulator.scenario import Scenario
+from emulator.config.scenario import Scenario
 from emulator.workloads.base import Judgement, Request, Workload
-from topologies.names.node import NameQuery
-from topologies.protocol import Protocol, Result
-from topologies.skipgraph.vectors import BITS, alphabet_of
+from emulator.workloads.members import Member, Members
+from topologies.common.protocol import Protocol, Result
+from topologies.overlays.skipgraph.vectors import BITS, alphabet_of
+from topologies.services.names.node import NameQuery
 
 MEMBERS_KNOWN_TO_CLIENT = 3
 

@@ -4,12 +4,12 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from random import Random
 
-from emulator.members import Member, Members
-from emulator.scenario import Scenario
+from emulator.config.scenario import Scenario
 from emulator.workloads.base import Judgement, Request, Workload
-from topologies.protocol import Profile, Protocol, Result
-from topologies.ranges.node import NumberRange
-from topologies.skipgraph.keys import NUMBER_BYTES
+from emulator.workloads.members import Member, Members
+from topologies.common.protocol import Profile, Protocol, Result
+from topologies.overlays.skipgraph.keys import NUMBER_BYTES
+from topologies.services.ranges.node import NumberRange
 
 LARGEST_NUMBER = 256**NUMBER_BYTES - 1
 

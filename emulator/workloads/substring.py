@@ -5,14 +5,14 @@ from collections.abc import Iterable, Sequence, Set
 from itertools import accumulate
 from random import Random
 
+from emulator.config.scenario import Scenario
 from emulator.errors import BadInput
 from emulator.inputs.labels import MAX_LABEL_LENGTH, normalise
-from emulator.members import Member, Members
-from emulator.scenario import Scenario
 from emulator.workloads.base import Judgement, Request, Workload, sampled
-from topologies.patterns import BadPattern
-from topologies.protocol import Profile, Protocol, Result
-from topologies.text import TextQuery
+from emulator.workloads.members import Member, Members
+from topologies.common.patterns import BadPattern
+from topologies.common.protocol import Profile, Protocol, Result
+from topologies.common.text import TextQuery
 
 MOST_SCANS_KEPT = 20_000
 

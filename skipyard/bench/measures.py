@@ -6,8 +6,8 @@ from statistics import median
 from time import monotonic, process_time
 from typing import Any, NamedTuple
 
-from emulator.network import Network
-from emulator.scenario import Scenario
+from emulator.config.scenario import Scenario
+from emulator.run.network import Network
 from orchestrator import build, query_in_peace
 from skipyard.bench.networks import phases_of, plan_of
 from skipyard.bench.throughput import measure_throughput

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from emulator.config.scenario_file import make_scenario
 from emulator.errors import RunFailed
-from emulator.network import Network
-from emulator.phases import Phases
-from emulator.plan import Plan
-from emulator.runfolder import Recorder
-from emulator.scenario_file import make_scenario
+from emulator.output.runfolder import Recorder
+from emulator.run.network import Network
+from emulator.run.phases import Phases
+from emulator.run.plan import Plan
 
 
 def plan_of(method: str, nodes: int, **keys: Any) -> Plan:

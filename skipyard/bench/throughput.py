@@ -9,18 +9,18 @@ from itertools import cycle, islice
 from time import monotonic
 from typing import Any, NamedTuple
 
-from emulator.engines.process import ProcessEngine
+from emulator.config.scenario import Network as Links
+from emulator.engines.machine import make_room
+from emulator.engines.process.engine import ProcessEngine
 from emulator.errors import RunFailed
-from emulator.machine import make_room
-from emulator.network import SILENCE_S, Network
-from emulator.phases import Phases
-from emulator.scenario import Network as Links
+from emulator.run.network import SILENCE_S, Network
+from emulator.run.phases import Phases
 from node import control
-from node.sockets import Sockets
-from node.wire import encode
+from node.transport.sockets import Sockets
+from node.transport.wire import encode
 from orchestrator import build
 from skipyard.bench.networks import phases_of, plan_of
-from topologies.skipgraph.ideal import IdealSkipGraph
+from topologies.overlays.skipgraph.ideal import IdealSkipGraph
 
 IN_FLIGHT = 64
 RELAY_TURN_S = 1.5

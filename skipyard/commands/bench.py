@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
+from emulator.engines.machine import describe_machine
 from emulator.errors import BadInput
-from emulator.machine import describe_machine
 from skipyard.bench.measures import BENCHMARKS, QUICK
 from skipyard.terminal import say
 

@@ -4,9 +4,9 @@ from typing import Annotated
 import typer
 
 from emulator.errors import RunFailed
-from emulator.phases import Progress
-from skipyard.campaign import Ending, Job, begin, run_pending, write_reports
-from skipyard.campaign_file import Campaign, load_campaign
+from emulator.run.phases import Progress
+from skipyard.campaign.file import Campaign, load_campaign
+from skipyard.campaign.runner import Ending, Job, begin, run_pending, write_reports
 from skipyard.commands import options
 from skipyard.terminal import FAILED, INTERRUPTED, complain, err, printable, progress_bars, say
 

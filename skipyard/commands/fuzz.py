@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
-from emulator.machine import cores
-from emulator.plan import Plan
-from emulator.scenario import Scenario
-from emulator.scenario_file import to_toml
+from emulator.config.scenario import Scenario
+from emulator.config.scenario_file import to_toml
+from emulator.engines.machine import cores
+from emulator.run.plan import Plan
 from skipyard.commands import options
 from skipyard.fuzzing import faults_found, how_to_replay, random_scenario
 from skipyard.pool import run_jobs

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from emulator.scenario_file import parse_override
+from emulator.config.scenario_file import parse_override
 
 Source = Annotated[str | None, typer.Argument(metavar="[SCENARIO]", help="A TOML file, or a bundled scenario's name.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder for the results. Default: under runs/.")]

@@ -1,8 +1,8 @@
 import typer
 
+from emulator.config.scenario_file import load_scenario
 from emulator.errors import RunFailed
-from emulator.plan import Plan
-from emulator.scenario_file import load_scenario
+from emulator.run.plan import Plan
 from skipyard.commands import options
 from skipyard.commands.report import print_results
 from skipyard.running import fresh_folder, run_plan

@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
+from emulator.config.scenario_file import load_scenario
 from emulator.errors import BadInput
-from emulator.scenario_file import load_scenario
 from skipyard.commands import options
 from skipyard.terminal import err, printable, progress_bars
 
@@ -24,8 +24,8 @@ def command(
     settings: options.Set = None,
 ) -> None:
     """A live network at a prompt: search it, look inside it, and disturb it."""
-    from skipyard.live_network import LiveNetwork
-    from skipyard.shell_input import converse
+    from skipyard.live.network import LiveNetwork
+    from skipyard.shell.prompt import converse
 
     overrides = options.overrides(settings, nodes, [method] if method else None, labels, column, encoding, engine, seed)
     loaded = load_scenario(scenario, overrides)

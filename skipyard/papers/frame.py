@@ -17,13 +17,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import msgspec
 
-from emulator import machine
+from emulator.config.scenario import Scenario
+from emulator.config.scenario_file import make_scenario
+from emulator.engines import machine
 from emulator.errors import BadInput, RunFailed
-from emulator.phases import Progress, no_progress
-from emulator.plan import Plan
-from emulator.runfolder import claim_folder, versions
-from emulator.scenario import Scenario
-from emulator.scenario_file import make_scenario
+from emulator.output.runfolder import claim_folder, versions
+from emulator.run.phases import Progress, no_progress
+from emulator.run.plan import Plan
 from skipyard.papers.claims import RULE, Claim, Claims
 from skipyard.pool import run_jobs
 
@@ -53,10 +53,10 @@ class Paper:
 
 
 PAPERS = {
-    "ssa": Paper("skipyard.papers.ssa", "ssa", reads_labels=True),
-    "sfb": Paper("skipyard.papers.sfb", "range-sfb"),
-    "name-id": Paper("skipyard.papers.name_id", "name-id"),
-    "arrays": Paper("skipyard.papers.arrays", "array"),
+    "ssa": Paper("skipyard.papers.ssa.evaluation", "ssa", reads_labels=True),
+    "sfb": Paper("skipyard.papers.sfb.evaluation", "range-sfb"),
+    "name-id": Paper("skipyard.papers.name_id.evaluation", "name-id"),
+    "arrays": Paper("skipyard.papers.arrays.evaluation", "array"),
 }
 
 _QUIET = {

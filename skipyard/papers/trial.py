@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+from emulator.config.scenario import Scenario
 from emulator.errors import RunFailed
-from emulator.ledger import Query
-from emulator.network import Network
-from emulator.phases import Phases
-from emulator.plan import Plan
-from emulator.records import NodeRow
-from emulator.runfolder import Recorder
-from emulator.scenario import Scenario
+from emulator.measure.ledger import Query
+from emulator.output.records import NodeRow
+from emulator.output.runfolder import Recorder
+from emulator.run.network import Network
+from emulator.run.phases import Phases
+from emulator.run.plan import Plan
 from emulator.workloads.base import Judgement, Request
-from topologies.protocol import Profile
+from topologies.common.protocol import Profile
 
 
 class Trial:

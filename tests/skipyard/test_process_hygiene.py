@@ -12,7 +12,7 @@ from time import monotonic, sleep
 import psutil
 import pytest
 
-from emulator import machine
+from emulator.engines import machine
 from emulator.errors import BadInput
 from tests.support import network_of, search
 

@@ -2,11 +2,11 @@ from collections import defaultdict
 from random import Random
 from statistics import fmean
 
-from skipyard.papers import arrays_figures
-from skipyard.papers.arrays_rings import stale_tables
-from skipyard.papers.arrays_trials import Job, measure
+from skipyard.papers.arrays import figures as arrays_figures
+from skipyard.papers.arrays.rings import stale_tables
+from skipyard.papers.arrays.trials import Job, measure
 from skipyard.papers.frame import Setup, reproduce
-from topologies.chord.ids import CIRCLE
+from topologies.overlays.chord.ids import CIRCLE
 
 
 def test_the_theorems_hold_on_an_ideal_ring_of_64():
@@ -30,7 +30,7 @@ def test_stale_tables_have_right_neighbours_and_the_ratio_of_dead_fingers():
 
 def test_a_small_reproduction_draws_every_figure_and_fails_transfers_only_with_stale_fingers(tmp_path, monkeypatch):
     drawn = {}
-    monkeypatch.setattr("emulator.machine.cores", lambda: 1)
+    monkeypatch.setattr("emulator.engines.machine.cores", lambda: 1)
     monkeypatch.setattr(arrays_figures.style, "save", lambda figure, data, folder, name: drawn.update({name: data}))
     claims = reproduce("arrays", Setup(nodes=16), tmp_path / "out")
     assert {name.split("-")[0] for name in drawn} >= {

@@ -8,10 +8,15 @@ import pytest
 from analysis import style
 from emulator.errors import BadInput, RunFailed
 from emulator.workloads.ranges import range_request
-from skipyard.papers import frame, name_id_trials, sfb, sfb_trials, ssa, ssa_trials
+from skipyard.papers import frame
 from skipyard.papers.frame import Setup, reproduce
+from skipyard.papers.name_id import trials as name_id_trials
+from skipyard.papers.sfb import evaluation as sfb
+from skipyard.papers.sfb import trials as sfb_trials
+from skipyard.papers.ssa import evaluation as ssa
+from skipyard.papers.ssa import trials as ssa_trials
 from skipyard.papers.trial import trial
-from topologies.ranges.node import NumberNode
+from topologies.services.ranges.node import NumberNode
 
 
 @pytest.fixture

@@ -1,0 +1,193 @@
+"""Scenarios as people write them: TOML files, bundled names and overrides in, clear errors out."""
+
+import copy
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import msgspec.inspect
+import tomli_w
+from msgspec.structs import replace
+
+from emulator.config.scenario import Fault, Scenario
+from emulator.errors import BadInput
+from emulator.inputs.formats.toml import read_toml
+
+BUNDLED = Path(__file__).with_name("scenarios")
+PATH_KEYS = (("labels", "file"), ("churn", "trace"), ("network", "matrix"))
+DEFAULT_SHAPES = {"weibull": 0.5, "pareto": 3.0}
+DEFAULT_FAULT_SHARE, DEFAULT_FAULT_S = 0.3, 10.0
+MOST_NODES_AT_FULL_UPKEEP = 500
+"""Beyond this many processes the default periods grow with the network, or upkeep alone would fill two cores."""
+CONNECTIONS_PER_MACHINE, FEWEST_CONNECTIONS = 72_000, 16
+"""Connections are half of a node's memory, so a large network's nodes share this many by default."""
+_LONG_ESCAPES = {"b": r"\u0008", "t": r"\u0009", "n": r"\u000a", "f": r"\u000c", "r": r"\u000d"}
+
+Keys = dict[str, Any]
+
+
+def load_scenario(source: str | Path | None = None, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """`source` is a file or a bundled name. `overrides` has dotted keys, and paths from the working folder."""
+    if source is None:
+        return make_scenario({}, overrides)
+    path = find_file(source, BUNDLED, "scenario")
+    keys = read_toml(path)
+    if "sweep" in keys or "repeats" in keys:
+        raise BadInput(f"{source} has `sweep` or `repeats`, so it is a campaign: use `skipyard campaign`.")
+    return make_scenario(with_absolute_paths(keys, path.parent), overrides)
+
+
+def make_scenario(keys: Keys, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    keys = with_absolute_paths(with_overrides(keys, overrides or {}), Path.cwd())
+    _refuse_unknown(keys, msgspec.inspect.type_info(Scenario), "")
+    try:
+        return _filled_in(msgspec.convert(keys, Scenario), keys)
+    except msgspec.ValidationError as error:
+        raise BadInput(_explain(str(error), keys)) from None
+
+
+def find_file(source: str | Path, bundled: Path, what: str) -> Path:
+    names = sorted(path.stem for path in bundled.glob("*.toml"))
+    path = Path(source).expanduser()
+    if str(source) in names and not path.is_file():
+        return bundled / f"{source}.toml"
+    if not path.exists():
+        raise BadInput(f"There is no {what} file {str(source)!r}. The bundled ones are: {', '.join(names)}.")
+    return path.absolute()
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """Reads `key=value`. The value is TOML, or else plain text."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise BadInput(f"--set takes key=value, as in churn.duration_s=30, not {text!r}.")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()
+
+
+def with_overrides(keys: Keys, overrides: Mapping[str, Any]) -> Keys:
+    """A number in a dotted key is a place in a list, as in `faults.0.share`."""
+    keys = copy.deepcopy(keys)
+    for dotted, value in overrides.items():
+        place: Any = keys
+        parts = dotted.split(".")
+        for part, following in zip(parts, [*parts[1:], None], strict=True):
+            slot: Any = part
+            if isinstance(place, list) and part.isdecimal() and int(part) <= len(place):
+                slot = int(part)
+                place[slot:] = place[slot:] or [{}]
+            elif not isinstance(place, dict):
+                raise BadInput(f"`{dotted}` cannot be set: there is no `{part}` at that place.")
+            elif following is not None:
+                place.setdefault(slot, [] if following.isdecimal() else {})
+            if following is None:
+                merges = isinstance(value, dict) and isinstance(place, dict) and isinstance(place.get(slot), dict)
+                place[slot] = place[slot] | value if merges else copy.deepcopy(value)
+            place = place[slot]
+    return keys
+
+
+def with_absolute_paths(keys: Keys, folder: Path) -> Keys:
+    def absolute(path: str | Path) -> str:
+        return str((folder / Path(path).expanduser()).resolve())
+
+    keys = copy.deepcopy(keys)
+    for section, key in PATH_KEYS:
+        table = keys.get(section)
+        if isinstance(table, dict) and isinstance(table.get(key), str | Path) and table[key]:
+            table[key] = absolute(table[key])
+    if isinstance(methods := keys.get("methods"), list):
+        for place, method in enumerate(methods):
+            if isinstance(method, str) and ".py:" in method:
+                file, _, rest = method.rpartition(":")
+                methods[place] = f"{absolute(file)}:{rest}"
+    return keys
+
+
+def to_toml(scenario: Scenario) -> str:
+    text = tomli_w.dumps(_without_none(msgspec.to_builtins(scenario)))
+    # `read_toml` takes a short escape for a Windows path or a pattern in the wrong quotes, so write the long ones.
+    return re.sub(r"\\(.)", lambda escape: _LONG_ESCAPES.get(escape[1], escape[0]), text)
+
+
+def _without_none(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_none(inner) for key, inner in value.items() if inner is not None and inner != []}
+    return [_without_none(inner) for inner in value] if isinstance(value, list) else value
+
+
+def _filled_in(scenario: Scenario, given: Keys) -> Scenario:
+    """Write out the defaults that depend on another key, so that the saved scenario shows them."""
+
+    def filled(fault: Fault) -> Fault:
+        share = fault.share or (DEFAULT_FAULT_SHARE if fault.nodes is None else None)
+        return replace(fault, share=share, for_s=fault.for_s or (DEFAULT_FAULT_S if fault.passes else None))
+
+    churn = scenario.churn
+    if churn is not None and churn.shape is None:
+        churn = replace(churn, shape=DEFAULT_SHAPES.get(churn.model))
+    upkeep, network = scenario.upkeep, scenario.network
+    if scenario.engine == "process" and scenario.cluster is None and scenario.nodes > MOST_NODES_AT_FULL_UPKEEP:
+        stretch = scenario.nodes / MOST_NODES_AT_FULL_UPKEEP
+        periods = {"probe_period_s", "refresh_period_s", "settle_timeout_s"} - given.get("upkeep", {}).keys()
+        upkeep = replace(upkeep, **{name: round(getattr(upkeep, name) * stretch, 3) for name in periods})
+        if "connections" not in given.get("network", {}):
+            share = max(FEWEST_CONNECTIONS, CONNECTIONS_PER_MACHINE // scenario.nodes)
+            network = replace(network, connections=min(network.connections, share))
+    faults = [filled(fault) for fault in scenario.faults]
+    return replace(scenario, churn=churn, upkeep=upkeep, network=network, faults=faults)
+
+
+def _table_type(kind: msgspec.inspect.Type) -> msgspec.inspect.StructType | None:
+    if isinstance(kind, msgspec.inspect.UnionType):
+        return next(filter(None, map(_table_type, kind.types)), None)
+    if isinstance(kind, msgspec.inspect.ListType):
+        return _table_type(kind.item_type)
+    return kind if isinstance(kind, msgspec.inspect.StructType) else None
+
+
+def _all_keys(kind: msgspec.inspect.Type, prefix: str = "") -> dict[str, msgspec.inspect.Type]:
+    keys = {}
+    if table := _table_type(kind):
+        for field in table.fields:
+            keys[prefix + field.name] = field.type
+            keys |= _all_keys(field.type, f"{prefix}{field.name}.")
+    return keys
+
+
+def _refuse_unknown(value: Any, kind: msgspec.inspect.Type, prefix: str) -> None:
+    table = _table_type(kind)
+    if table and isinstance(value, list):
+        for item in value:
+            _refuse_unknown(item, table, prefix)
+    elif table and isinstance(value, dict):
+        fields = {field.name: field.type for field in table.fields}
+        for key, inner in value.items():
+            if key not in fields:
+                known = list(_all_keys(msgspec.inspect.type_info(Scenario)))
+                misplaced = [dotted for dotted in known if dotted.rpartition(".")[2] == key]
+                nearest = misplaced or difflib.get_close_matches(f"{prefix}{key}", known, n=1, cutoff=0)
+                raise BadInput(f"Unknown scenario key `{prefix}{key}`. Did you mean `{nearest[0]}`?")
+            _refuse_unknown(inner, fields[key], f"{prefix}{key}.")
+
+
+def _explain(error: str, keys: Keys) -> str:
+    problem, _, where = error.partition(" - at `$.")
+    where = where.rstrip("`")
+    for theirs, ours in ("`array`", "a list"), ("`object`", "a table"), ("`str`", "text"), (" | null", ""):
+        problem = problem.replace(theirs, ours)
+    kind = _all_keys(msgspec.inspect.type_info(Scenario)).get(re.sub(r"\[\d+]", "", where))
+    kind = getattr(kind, "item_type", kind)
+    if isinstance(kind, msgspec.inspect.LiteralType):
+        problem = "expected one of " + ", ".join(f'"{value}"' for value in kind.values)
+    value: Any = keys
+    for part in re.findall(r"\w+", where):
+        value = value[int(part)] if isinstance(value, list) else value[part]
+    shown = "" if isinstance(value, dict) else f" = {value!r}"
+    return f"Bad scenario key `{where}`{shown}: {problem[0].lower()}{problem[1:]}."

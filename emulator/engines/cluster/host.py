@@ -1,0 +1,104 @@
+"""The process that hosts a worker's share of one network: it starts a nursery and relays orders, commands and reports.
+
+When it is told to stop or its link breaks, it ends the nursery and so all nodes. If it is killed, as it is when its
+worker dies, the nursery sees that by itself.
+"""
+
+import math
+import os
+import sys
+from contextlib import ExitStack, closing
+from pathlib import Path
+from time import monotonic
+
+import msgspec
+import zmq
+from msgspec.structs import replace
+
+from emulator.engines.cluster import link
+from emulator.engines.cluster.limits import use_hard_limits
+from emulator.engines.cluster.ports import reserve
+from emulator.engines.process.fork_server_handle import NurseryHandle, cpu_times_s
+from emulator.errors import RunFailed
+from node.control import Report
+from node.fork_server import Failed, Signal, Start
+from node.transport.sockets import has_input
+
+LOOK_PERIOD_MS = 500
+
+_decode = msgspec.msgpack.Decoder(link.ToHost).decode
+
+
+class Host:
+    def __init__(self, worker: str, invitation: link.Invitation) -> None:
+        self._held = ExitStack()
+        self._nursery: NurseryHandle | None = None
+        self._give_up_at = monotonic() + invitation.timeout_s
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._context.setsockopt(zmq.LINGER, 0)
+        self._link = self._context.socket(zmq.DEALER)
+        self._link.set(zmq.ROUTING_ID, worker.encode())
+        link.keep_alive(self._link, invitation.timeout_s)
+        self._broken = self._link.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        invitation.keys.connect(self._link, invitation.orchestrator)
+
+    def run(self) -> None:
+        self._send(link.Hello())
+        with self._held:
+            while not has_input(self._broken) and monotonic() < self._give_up_at:
+                try:
+                    self._take_turn()
+                except (RunFailed, OSError) as error:
+                    self._nursery = None
+                    self._held.close()
+                    self._send(Failed(str(error)))
+
+    def _take_turn(self) -> None:
+        poller = zmq.Poller()
+        poller.register(self._link, zmq.POLLIN)
+        poller.register(self._broken, zmq.POLLIN)
+        if self._nursery is not None:
+            poller.register(self._nursery.fileno(), zmq.POLLIN)
+        poller.poll(LOOK_PERIOD_MS)
+        while has_input(self._link):
+            order = _decode(self._link.recv())
+            if isinstance(order, link.Stop):
+                self._give_up_at = -math.inf
+                return
+            self._give_up_at = math.inf  # The orchestrator is there. From now on the heartbeats tell.
+            self._obey(order)
+        for report in self._nursery.poll(0) if self._nursery is not None else ():
+            self._send(report)
+
+    def _obey(self, order: link.Probe | link.Prepare | link.Launch | link.Pass | Start | Signal) -> None:
+        if isinstance(order, link.Probe):
+            self._send(link.CpuTimes(*cpu_times_s()))
+        elif isinstance(order, link.Prepare):
+            ports = self._held.enter_context(reserve(order.ip, order.first_port, order.ports))
+            self._nursery = self._held.enter_context(closing(NurseryHandle()))
+            self._send(link.Prepared(ports))
+        elif self._nursery is None:
+            return  # It has failed, and the orchestrator has been told.
+        elif isinstance(order, link.Pass):
+            self._nursery.switchboard.send(order.node, order.command)
+        elif isinstance(order, link.Launch):
+            spec = order.spec
+            if order.method_file is not None:
+                file, _, name = spec.source.rpartition(":")
+                copy = Path(self._nursery.folder, Path(file).name)
+                copy.write_bytes(order.method_file)
+                spec = replace(spec, source=f"{copy}:{name}")
+            self._nursery.configure(spec, order.wiring)
+        else:
+            self._nursery.order(order)
+
+    def _send(self, message: link.FromHost | Report) -> None:
+        self._link.send(msgspec.msgpack.encode(message))
+
+
+def main(worker: str) -> None:
+    """`worker` is Dask's address for it. The invitation comes on standard input."""
+    use_hard_limits()
+    host = Host(worker, msgspec.msgpack.decode(sys.stdin.buffer.read(), type=link.Invitation))
+    host.run()
+    os._exit(0)  # The link lasts until the very end, so that its closing means that nothing is left here.

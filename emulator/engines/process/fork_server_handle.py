@@ -1,0 +1,123 @@
+"""Starts the nursery of one machine, hears from it and its nodes, and makes sure that nothing outlives it."""
+
+import os
+import select
+import shutil
+import socket
+import subprocess
+import sys
+from pathlib import Path
+from time import monotonic
+
+import msgspec
+import psutil
+from msgspec.structs import replace
+
+import node
+from emulator.engines.process.control_server import Switchboard
+from emulator.errors import RunFailed
+from node.control import Exited, Report
+from node.fork_server import Configure, Failed, Notice, Opened, Order
+from node.runtime import NetworkSpec
+from node.transport.channel import Channel
+from node.transport.wiring import Wiring
+
+OPEN_TIMEOUT_S = 60
+CLOSE_TIMEOUT_S = 60
+MOST_CHANNELS_PER_POLL = 64
+
+# Our own packages go first, so that no `node.py` in the working folder or on PYTHONPATH can hide them.
+_BOOTSTRAP = (
+    "import sys; sys.path.insert(0, sys.argv.pop()); import node, skipyard, topologies; del sys.path[0];"
+    "from node.fork_server import main; main()"
+)
+
+
+class NurseryHandle:
+    def __init__(self) -> None:
+        ours, theirs = socket.socketpair()
+        self._epoll = select.epoll()
+        self._channel = Channel(ours, msgspec.msgpack.Decoder(Notice).decode, self._epoll)
+        self.switchboard = Switchboard(self._epoll)
+        self.folder = ""
+        with theirs:
+            # In a session of its own, Ctrl-C at the terminal reaches the orchestrator alone.
+            self._process = subprocess.Popen(
+                [
+                    sys.executable,
+                    "-P",
+                    "-c",
+                    _BOOTSTRAP,
+                    str(theirs.fileno()),
+                    str(Path(node.__file__).parents[1]),
+                ],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+            )
+        try:
+            self._await_folder()
+        except BaseException:
+            self.close()
+            raise
+
+    def fileno(self) -> int:
+        """Readable when `poll` has something to do."""
+        return self._epoll.fileno()
+
+    def configure(self, spec: NetworkSpec, wiring: Wiring, is_relay: bool = False) -> None:
+        """The nodes' files are in this machine's folder, whatever `wiring` says."""
+        wiring = replace(wiring, folder=self.folder)
+        self.switchboard.listen(wiring.control)
+        self.order(Configure(spec, wiring, [str(Path(entry).absolute()) for entry in sys.path], is_relay))
+
+    def order(self, order: Order) -> None:
+        self._channel.send(order)
+
+    def poll(self, wait_s: float) -> list[Report]:
+        """The nodes' next reports and exits, maybe none. Also sends the orders and commands that wait for room."""
+        reports: list[Report] = []
+        for descriptor, _ in self._epoll.poll(wait_s, MOST_CHANNELS_PER_POLL):
+            reports += self._exits() if descriptor == self._channel.descriptor else self.switchboard.hear(descriptor)
+        return reports
+
+    def close(self) -> None:
+        if self._epoll.closed:
+            return
+        self._channel.close()
+        try:
+            self._process.wait(CLOSE_TIMEOUT_S)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        self.switchboard.close()
+        self._epoll.close()
+        if self.folder:
+            shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _exits(self) -> list[Report]:
+        try:
+            notices = self._channel.receive()
+        except EOFError:
+            raise RunFailed("The process that supervises the nodes has died, and they with it.") from None
+        for notice in notices:
+            if isinstance(notice, Opened):
+                self.folder = notice.folder
+            elif isinstance(notice, Failed):
+                raise RunFailed(f"The nodes could not be started:\n{notice.error}")
+        return [notice for notice in notices if isinstance(notice, Exited)]
+
+    def _await_folder(self) -> None:
+        deadline = monotonic() + OPEN_TIMEOUT_S
+        while not self.folder:
+            if monotonic() > deadline:
+                raise RunFailed(f"The process that starts the nodes did not answer in {OPEN_TIMEOUT_S} s.")
+            self.poll(1)
+
+
+def cpu_times_s() -> tuple[float, float]:
+    """Running totals of the busy and of all time of the cores that a nursery started from here may use."""
+    allowed = os.sched_getaffinity(0)
+    cores = [times for core, times in enumerate(psutil.cpu_times(percpu=True)) if core in allowed]
+    total_s = sum(sum(times) - times.guest - times.guest_nice for times in cores)
+    return total_s - sum(times.idle + times.iowait for times in cores), total_s

@@ -1,0 +1,1 @@
+"""What every reader of users' files shares: compression, encodings, tables, cells, numbers and TOML."""

@@ -1,0 +1,144 @@
+"""Opens an input file: unpacks it, holds it to its size limit and hands out its text as a stream."""
+
+import bz2
+import gzip
+import io
+import lzma
+import stat
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from emulator.errors import BadInput
+from emulator.inputs.formats.encodings import choose_encoding
+
+MIB = 1 << 20
+GIB = 1 << 30
+MAX_LINE_LENGTH = 16 * MIB
+# Real text packs to a tenth or a twentieth. Small files are exempt, as they can do no harm.
+_MAX_PACKING_RATIO = 200
+_HARMLESS_BYTES = 64 * MIB
+
+_PACKINGS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
+    "gzip": (b"\x1f\x8b", gzip.open),
+    "bzip2": (b"BZh", bz2.open),
+    "xz": (b"\xfd7zXZ\x00", lzma.open),
+}
+_UNREADABLE_KINDS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Office file; save it as .xlsx or CSV",
+    b"%PDF-": "a PDF file; save its content as text",
+    b"{\\rtf": "a rich-text file; save it as plain text",
+    b"PAR1\x15": "a Parquet file; save it as CSV",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard; unpack it first",
+}
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """The unpacked bytes of a file, which can be read more than once."""
+
+    content: IO[bytes]
+    packing: str | None
+    is_zip: bool
+
+
+class Text:
+    """A file's text, with every kind of line end turned into a newline."""
+
+    def __init__(self, file: InputFile, encoding: str | None = None, *, has_option: bool = False) -> None:
+        if file.is_zip:
+            raise BadInput("this is a workbook or a ZIP archive, not text")
+        codec, self.encoding_note = choose_encoding(file.content, encoding, has_option=has_option)
+        file.content.seek(0)
+        self._stream = io.TextIOWrapper(file.content, encoding=codec)
+
+    def rewound(self) -> IO[str]:
+        """The text from its start, or from past its byte-order mark."""
+        self._stream.seek(0)
+        if self._stream.read(1) != "\ufeff":
+            self._stream.seek(0)
+        return self._stream
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Each line from the start, with its number and without its end."""
+        stream = self.rewound()
+        for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE_LENGTH + 1), ""), start=1):
+            if len(line) > MAX_LINE_LENGTH:
+                raise BadInput(f"line {number} is longer than the limit of {MAX_LINE_LENGTH:,} characters")
+            if "\0" in line:
+                raise BadInput(f"line {number} has a NUL character: this is not text, or not in one encoding")
+            # Joined files have byte-order marks in the middle, and DOS ends a file with Ctrl-Z.
+            yield number, line.lstrip("\ufeff").rstrip("\n\x1a")
+
+
+@contextmanager
+def open_input(path: Path, max_bytes: int) -> Iterator[InputFile]:
+    """Whatever goes wrong with the file inside the block comes out as a `BadInput` that names it."""
+    try:
+        with ExitStack() as stack:
+            yield _open(path, max_bytes, stack)
+    except BadInput as error:
+        raise BadInput(f"{path}: {error}") from None
+    except FileNotFoundError:
+        raise BadInput(f"{path}: no such file") from None
+    except IsADirectoryError:
+        raise BadInput(f"{path}: this is a folder, not a file") from None
+    except OSError as error:
+        raise BadInput(f"{path}: cannot be read: {error.strerror or error}") from None
+
+
+def check_size(size_bytes: int, max_bytes: int, packed_bytes: int | None = None) -> None:
+    if size_bytes > max_bytes:
+        limit = f"{max_bytes // GIB} GiB" if max_bytes >= GIB else f"{max_bytes // MIB} MiB"
+        raise BadInput(f"{'is larger than' if packed_bytes is None else 'unpacks to over'} the limit of {limit}")
+    if packed_bytes is not None and size_bytes > max(_HARMLESS_BYTES, _MAX_PACKING_RATIO * packed_bytes):
+        raise BadInput(f"unpacks to over {_MAX_PACKING_RATIO} times its size; unpack it first if that is right")
+
+
+def _open(path: Path, max_bytes: int, stack: ExitStack) -> InputFile:
+    if "\0" in str(path):
+        raise BadInput("a file name cannot have a NUL character")
+    mode = path.stat().st_mode
+    if stat.S_ISCHR(mode) or stat.S_ISBLK(mode):
+        raise BadInput("this is a device, not a file")
+    raw: IO[bytes] = stack.enter_context(path.open("rb"))
+    if not raw.seekable():
+        pipe, raw = raw, stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        while chunk := pipe.read(MIB):
+            raw.write(chunk)
+            check_size(raw.tell(), max_bytes)
+    check_size(raw.seek(0, io.SEEK_END), max_bytes)
+
+    content, packing = raw, _packing_of(_first_bytes(raw))
+    if packing:
+        content = stack.enter_context(_PACKINGS[packing][1](raw))
+        try:
+            while content.read(MIB):
+                check_size(content.tell(), max_bytes, packed_bytes=raw.tell())
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            raise BadInput(f"the {packing} data is damaged or cut short: {error}") from None
+
+    start = _first_bytes(content)
+    for magic, kind in _UNREADABLE_KINDS.items():
+        if start.startswith(magic):
+            raise BadInput(f"this is {kind}")
+    if start[257:263] in (b"ustar\0", b"ustar ") and b"\0" in start[:100]:
+        raise BadInput("this is a tar archive; unpack it and name the file inside")
+    return InputFile(content, packing, is_zip=start.startswith(b"PK\x03\x04"))
+
+
+def _packing_of(start: bytes) -> str | None:
+    packing = next((name for name, (magic, _) in _PACKINGS.items() if start.startswith(magic)), None)
+    # "BZh" alone could be the start of a label.
+    return None if packing == "bzip2" and start[4:10] != b"1AY&SY" else packing
+
+
+def _first_bytes(stream: IO[bytes]) -> bytes:
+    stream.seek(0)
+    start = stream.read(512)
+    stream.seek(0)
+    return start

@@ -1,0 +1,153 @@
+"""Turns delimited text and workbooks into rows of trimmed cells, and finds where a table starts.
+
+Blank rows and comment lines are left out. What the cells mean is the business of each reader.
+"""
+
+import csv
+import re
+import warnings
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain, dropwhile, islice
+from typing import Any, NamedTuple
+
+from emulator.errors import BadInput
+from emulator.inputs.formats.files import GIB, InputFile, Text, check_size
+
+SAMPLE_ROWS = 1000
+SPACES = " "
+# In the order in which they win a tie: a comma is the likeliest to be part of a cell.
+SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
+
+_TOTALS = ("Total", "TOTAL", "Total:", "Totals", "Grand Total", "Sum", "Summe", "Gesamt")
+_MAX_WORKBOOK_BYTES = 2 * GIB
+_COMMENT = re.compile(r"#+(?:\s|$)|//\s|```|[-=#|:+ ]{3,}$")
+_PADDING = " \t\xa0\u3000\u200b\u200e\u200f\u2060\ufeff"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def is_total(self) -> bool:
+        return self.filled[0] in _TOTALS
+
+    def cell(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
+
+Lines = Iterable[tuple[int, str]]
+
+
+def split_text(
+    text: Text, choose_separator: Callable[[list[tuple[int, str]]], str | None]
+) -> tuple[str | None, Iterator[Row]]:
+    """The separator and the rows. `choose_separator` sees the first lines, unless a `sep=` line tells."""
+    lines = dropwhile(lambda line: not line[1].strip(), text.lines())
+    sample = list(islice(lines, SAMPLE_ROWS))
+    if sample and (declared := re.fullmatch(r'"?sep=([^"])"?[,;\t ]*', sample[0][1], re.IGNORECASE)):
+        return declared[1], split_rows(chain(sample[1:], lines), declared[1])
+    separator = choose_separator(sample)
+    return separator, split_rows(chain(sample, lines), separator)
+
+
+def split_rows(lines: Lines, separator: str | None) -> Iterator[Row]:
+    """With no separator, a line is one cell. Quotes count as in CSV where they pair up, and else as text."""
+    source = iter(lines)
+    put_back: deque[tuple[int, str]] = deque()
+    while numbered := put_back.popleft() if put_back else next(source, None):
+        number, line = numbered
+        if _is_comment(line, separator):
+            continue
+        if separator == SPACES:
+            line = " ".join(line.split()).replace(": ", " ")
+        cells = _quoted_cells(line, separator, source, put_back) if '"' in line else None
+        if cells is None:
+            cells = line.split(separator) if separator else [line]
+        cells = [cell.strip(_PADDING) for cell in cells]
+        if any(cells):
+            yield Row(number, cells)
+
+
+def _is_comment(line: str, separator: str | None) -> bool:
+    if separator == "\t" and line.startswith("#\t"):
+        return False  # The header of a column of ranks.
+    return _COMMENT.match(line) is not None and not re.search(r"#\w", line)
+
+
+def _quoted_cells(
+    line: str, separator: str | None, source: Iterator[tuple[int, str]], put_back: deque[tuple[int, str]]
+) -> list[str] | None:
+    """One CSV record, which may run on over further lines. If it is not one, those lines are put back."""
+    taken: list[tuple[int, str]] = []
+
+    def record_lines() -> Iterator[str]:
+        yield re.sub(rf'" +(?={re.escape(separator or ",")}|$)', '"', line) + "\n"
+        while following := put_back.popleft() if put_back else next(source, None):
+            taken.append(following)
+            yield following[1] + "\n"
+
+    try:
+        return next(csv.reader(record_lines(), delimiter=separator or "\0", skipinitialspace=True, strict=True))
+    except csv.Error:
+        put_back.extendleft(reversed(taken))
+        return None
+
+
+def usual_width(rows: Iterable[Row]) -> int:
+    """The most common number of cells; of equally common ones, the largest."""
+    counts = Counter(len(row.cells) for row in rows)
+    return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
+@contextmanager
+def open_sheets(file: InputFile) -> Iterator[dict[str, Iterator[Row]]]:
+    """The rows of each visible sheet of an xlsx workbook, by the sheet's name."""
+    import zipfile
+
+    import openpyxl
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions, never values.
+        with _workbook_errors():
+            members = zipfile.ZipFile(file.content).infolist()
+            if not any(member.filename.endswith("workbook.xml") for member in members):
+                raise BadInput("this ZIP archive is not an xlsx workbook; unpack it, or save it as .xlsx or CSV")
+            packed_bytes = sum(member.compress_size for member in members)
+            check_size(sum(member.file_size for member in members), _MAX_WORKBOOK_BYTES, packed_bytes)
+            workbook = openpyxl.load_workbook(file.content, read_only=True, data_only=True)
+        try:
+            yield {s.title: _sheet_rows(s) for s in workbook.worksheets if s.sheet_state == "visible"}
+        finally:
+            workbook.close()
+
+
+def _sheet_rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # Some programs record a wrong size, which would cut the sheet short.
+    with _workbook_errors():
+        for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+            cells = [_cell_text(value) for value in values]
+            if any(cells):
+                yield Row(number, cells)
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return "" if value is None else str(value).replace("_x000D_", "").strip().strip(_PADDING)
+
+
+@contextmanager
+def _workbook_errors() -> Iterator[None]:
+    try:
+        yield
+    except BadInput:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its ZIP and XML libraries raise.
+        raise BadInput(f"the workbook is damaged ({error}); save it again, or as CSV") from None

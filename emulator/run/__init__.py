@@ -1,0 +1,1 @@
+"""Drives a network through the phases of a run, on any engine."""

@@ -1,0 +1,88 @@
+"""Carries out the steps of a schedule on a network. Its draws depend on the schedule, never on timing."""
+
+from emulator.config.scenario import Fault
+from emulator.run.network import Network
+from emulator.run.schedule import Step
+from emulator.workloads.members import Member
+
+YOUNGEST_ACTOR_S = 5.0
+"""A newcomer is given this long to join before it is picked to issue a query or change a label."""
+
+
+class Disturber:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._plan = network.plan
+        self._arrived_s: dict[int, float] = {}
+        self._victims: dict[int, list[int]] = {}
+        self._query_rng = self._plan.rng("churn queries")
+
+    def carry_out(self, step: Step) -> None:
+        network, subject = self._network, step.subject
+        match step.action:
+            case "query":
+                sources = self._actors(step.at_s)
+                if sources and (request := network.workload.under_churn(self._query_rng, sources)):
+                    network.issue(request, checked=False)
+            case "arrive":
+                self._arrived_s[subject] = step.at_s
+                network.start(network.profile(subject))
+                network.join(subject)
+            case "crash" | "leave" if not network.members[subject].has_ended:
+                (network.kill if step.action == "crash" else network.leave)(subject)
+            case "change_label":
+                self._change_label(step)
+            case "fault":
+                self._begin_fault(subject, self._plan.scenario.faults[subject])
+            case "end_fault" if self._plan.scenario.faults[subject].kind == "partition":
+                network.heal(frozenset(self._victims[subject]), subject)
+            case "end_fault":
+                for node in self._victims[subject]:
+                    network.resume(node, subject)
+
+    def _actors(self, at_s: float) -> list[Member]:
+        running, since_s = self._network.members.running(), at_s - YOUNGEST_ACTOR_S
+        old_enough = len(running)
+        while old_enough and self._arrived_s.get(running[old_enough - 1].node, since_s) > since_s:
+            old_enough -= 1
+        return running[:old_enough] or running
+
+    def _change_label(self, step: Step) -> None:
+        """Adding and removing are equally likely, but a node keeps at least one label."""
+        rng, actors = self._plan.rng(f"label change {step.subject}"), self._actors(step.at_s)
+        have_spare = [member for member in actors if len(member.profile.labels) > 1]
+        if have_spare and rng.random() < 0.5:
+            member = rng.choice(have_spare)
+            self._network.remove_label(member.node, rng.choice(member.profile.labels))
+        elif actors:
+            self._network.add_label(rng.choice(actors).node, self._plan.spare_label(step.subject))
+
+    def _begin_fault(self, number: int, fault: Fault) -> None:
+        network = self._network
+        victims = self._victims[number] = self._choose_victims(number, fault)
+        if len(victims) < max(1, len(set(fault.nodes or ()))):
+            network.recorder.info.warnings.append(
+                f"{network.method.name}, churn: the {fault.kind} at {fault.at_s:g} s hit only {len(victims)} nodes, "
+                "as others had gone, had not arrived yet, or were the last."
+            )
+        if fault.kind == "partition":
+            network.partition(frozenset(victims), number)
+            return
+        for node in victims:
+            {"kill": network.kill, "leave": network.leave, "pause": network.pause}[fault.kind](node, number)
+
+    def _choose_victims(self, number: int, fault: Fault) -> list[int]:
+        members = self._network.members
+        if fault.nodes is not None:
+            return [node for node in sorted(set(fault.nodes)) if node in members and not members[node].has_ended]
+        nodes = [member.node for member in members.running()]
+        self._plan.rng(f"fault {number}").shuffle(nodes)
+        if fault.target != "random":
+            loads = {
+                node: row.received
+                if fault.target == "most_messages"
+                else (row.routing_entries or 0) + (row.stored_ids or 0)
+                for node, row in self._network.ledger.last_rows.items()
+            }
+            nodes.sort(key=lambda node: loads.get(node, 0), reverse=True)
+        return sorted(nodes[: min(max(1, round((fault.share or 0) * len(nodes))), len(nodes) - 1)])

@@ -1,0 +1,332 @@
+"""A live network of one method: start and end its nodes, ask them things, and hear what they report.
+
+Nothing here routes, repairs, announces a death or ends a query. Besides preloading, the one help that a node gets
+is a contact when it knows no live peer. Every wait has a deadline.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Self
+
+from msgspec.structs import replace
+
+from emulator import interrupts
+from emulator.errors import RunFailed
+from emulator.measure.census import Census
+from emulator.measure.ledger import Ledger, Query
+from emulator.output.records import EventName, EventRow
+from emulator.output.runfolder import Recorder
+from emulator.run.plan import Method, Plan
+from emulator.workloads.base import Request, workload_named
+from emulator.workloads.members import Member, Members
+from node import control
+from topologies.common.protocol import Ideal, Profile, Result
+
+SILENCE_S = 120.0
+"""A node that owes the orchestrator an answer for this long is taken to hang."""
+
+
+class Network:
+    def __init__(self, plan: Plan, method: Method, recorder: Recorder) -> None:
+        self.plan = plan
+        self.method = method
+        self.recorder = recorder
+        self.members = Members()
+        scenario = replace(plan.scenario, alphabet=method.spec.settings.alphabet)
+        self.workload = workload_named(method.protocol.workload)(scenario, method.protocol, self.members)
+        self.ledger = Ledger(method.name, self.members, recorder)
+        self.open_queries: dict[int, Query] = {}
+        self.census: Census | None = None
+        """The one under way."""
+        self.starting: dict[int, float] = {}
+        """The nodes that have not reported yet, with when each was started."""
+        self.joining: set[int] = set()
+        self.disturbed_s: float | None = None
+        """When a node last came, went, paused, resumed or changed its labels, or the network was cut or healed."""
+        self._held: dict[int, list[control.Command]] = {}
+        self._contacts: list[Member] = []
+        self._contact_rng = plan.rng("contacts")
+        self._cuts: list[frozenset[int]] = []
+        self._censuses = 0
+        self._ideal: tuple[object, Ideal] | None = None
+        self._heard_s = self._started_one_s = self._next_look_s = 0.0
+        self.engine = plan.start_engine(method)
+        if self.workload.needs_client:
+            self.start(Profile(plan.client_node, labels=(), vector=0, number=0))
+            self.members.client = self.members[plan.client_node]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.engine.close()
+
+    @property
+    def now(self) -> float:
+        return self.engine.now
+
+    def ideal(self) -> Ideal:
+        if self._ideal is None or self._ideal[0] != self.workload.truth_version:
+            profiles = [member.profile for member in self.members.running()]
+            self._ideal = (
+                self.workload.truth_version,
+                self.workload.ideal(profiles, self.method.spec.settings),
+            )
+        return self._ideal[1]
+
+    # Coming and going
+
+    def profile(self, node: int, labels: tuple[str, ...] | None = None) -> Profile:
+        """What the seed gives the node of this number, but for `labels` if they are given."""
+        return self.plan.population.profile(node, self.method.spec.settings.alphabet, labels)
+
+    def start(self, profile: Profile) -> None:
+        """Start a node, which waits to be told to join."""
+        node = profile.node
+        self.members[node] = Member(profile)
+        self.members.changed()
+        self.starting[node], self._held[node] = self.now, []
+        self.engine.start(profile)
+        if self._cuts:
+            self._send(node, control.Cut(self._cuts))
+
+    def join(self, node: int) -> None:
+        self._enter(node, control.Join(self._contact_for(self.members[node])))
+
+    def preload(self, node: int) -> None:
+        self._enter(node, control.Preload(self.ideal().preload(node)))
+
+    def kill(self, node: int, fault: int | None = None) -> None:
+        self.engine.kill(node)
+        self._end(node, "killed", fault)
+
+    def leave(self, node: int, fault: int | None = None) -> None:
+        if self.members[node].pauses:
+            self.kill(node, fault)  # It is in no state to say goodbye.
+            return
+        self._send(node, control.Leave())
+        self._end(node, "left", fault)
+
+    def pause(self, node: int, fault: int | None = None) -> None:
+        member = self.members[node]
+        member.pauses += 1
+        if member.pauses == 1:
+            self.engine.pause(node)
+            self._fell_silent(node)
+            self._disturb(node, "paused", fault)
+
+    def resume(self, node: int, fault: int | None = None) -> None:
+        member = self.members[node]
+        member.pauses -= 1
+        if member.is_running:
+            self.engine.resume(node)
+            member.resumed_s = self.now
+            self._disturb(node, "resumed", fault)
+
+    def partition(self, group: frozenset[int], fault: int | None = None) -> None:
+        """Cut `group` off from all other nodes, those that arrive later included."""
+        self._set_cuts([*self._cuts, group], group, "partitioned", fault)
+
+    def heal(self, group: frozenset[int], fault: int | None = None) -> None:
+        cuts = self._cuts.copy()
+        cuts.remove(group)
+        self._set_cuts(cuts, group, "healed", fault)
+
+    def add_label(self, node: int, label: str) -> None:
+        member = self.members[node]
+        member.labels_added_s[label] = self.now
+        self._relabel(member, (*member.profile.labels, label), "label_added", label)
+
+    def remove_label(self, node: int, label: str) -> None:
+        member = self.members[node]
+        member.label_removed_s = self.now
+        self._relabel(member, tuple(kept for kept in member.profile.labels if kept != label), "label_removed", label)
+
+    # Asking
+
+    def issue(self, request: Request, *, checked: bool, traced: bool = False) -> Query:
+        query = self.ledger.open(request, self.now, checked, traced)
+        self.open_queries[query.number] = query
+        self._send(request.source, control.Ask(query.number, request.query))
+        return query
+
+    def begin_census(self, *, links: bool = False, load: bool = False, memory: bool = False) -> Census:
+        """Only one can be under way."""
+        assert self.census is None
+        self._censuses += 1
+        nodes = [member.node for member in self.members.running() if member.is_ready]
+        ideal = self.ideal() if links else None
+        census = self.census = Census(self._censuses, self.now, set(nodes), ideal, len(nodes))
+        if (client := self.members.client) and client.is_ready and client.is_running:
+            census.client = client.node
+            census.awaited.add(client.node)
+            nodes.append(client.node)
+        self.ledger.census_began()
+        inspect = control.Inspect(census.serial, links, load, memory)
+        for node in nodes:
+            self.engine.send(node, inspect)
+        self._close_census_if_done()
+        return census
+
+    def take_census(self, *, links: bool = False, load: bool = False, memory: bool = False) -> Census:
+        self.wait(lambda: self.census is None)
+        census = self.begin_census(links=links, load=load, memory=memory)
+        self.wait(lambda: self.census is None)
+        return census
+
+    # Listening
+
+    def wait(self, condition: Callable[[], object], timeout_s: float = float("inf")) -> bool:
+        """Listen until `condition()` holds, or the time is up. False then."""
+        deadline_s = self.now + timeout_s
+        while not condition():
+            if self.now >= deadline_s:
+                return False
+            self.listen(deadline_s)
+        return True
+
+    def sleep(self, duration_s: float) -> None:
+        self.wait(lambda: False, duration_s)
+
+    def listen(self, until_s: float) -> None:
+        """Handle the next reports, or none if `until_s` or a second comes first."""
+        interrupts.check()
+        reports = self.engine.poll(min(until_s, self.now + 1))
+        for report in reports:
+            self._on_report(report)
+        if self.now >= self._next_look_s:
+            self._next_look_s = self.now + 1
+            self._look_for_hangs()
+
+    def _on_report(self, report: control.Report) -> None:
+        member = self.members[report.node]
+        match report:
+            case control.Finished():
+                if query := self.open_queries.get(report.number):
+                    self._finish(query, report.result)
+            case control.Status():
+                self._on_status(member, report)
+            case control.Ready():
+                member.pid, member.host, member.is_ready = report.pid, report.host, True
+                self._started_one_s = self.now
+                self.starting.pop(member.node, None)
+                for command in self._held.pop(member.node):
+                    self.engine.send(member.node, command)
+            case control.Joined() if not member.has_ended and not member.has_joined:
+                member.joined_s = self.now
+                self.joining.discard(member.node)
+                if not self._contacts or self._contacts[0] is not member:  # A founder is listed already.
+                    self._contacts.append(member)
+                self._log(member.node, "joined")
+            case control.NeedsContact() if not member.has_ended:
+                self._log(member.node, "new_contact")
+                self._send(member.node, control.Join(self._contact_for(member)))
+            case control.Exited() if not member.has_ended or report.is_error:
+                self._end(member.node, "died", None)
+                what = "Node" if member.is_ready else "While starting, node"
+                raise RunFailed(f"{what} {member.node} of {self.method.name} {report.cause or 'ended by itself'}")
+
+    def _on_status(self, member: Member, status: control.Status) -> None:
+        self.ledger.take(status)
+        census = self.census
+        if census is not None and status.serial == census.serial and member.node in census.awaited:
+            self._heard_s = self.now
+            census.take(status)
+            if not member.was_paused:
+                census.lags_s.append(status.counters.lag_s)
+            member.was_paused = False
+            self._close_census_if_done()
+
+    def _look_for_hangs(self) -> None:
+        """Whoever owes an answer is at the front of its queue, so only those need a look."""
+        since_s, owed = self.now - SILENCE_S, []
+        for node, started_s in self.starting.items():
+            if (
+                max(started_s, self._started_one_s, self.members[node].resumed_s) < since_s
+                and self.members[node].is_running
+            ):
+                owed.append(f"{node} has not started")
+            break
+        if self.census and max(self.census.started_s, self._heard_s) < since_s:
+            owed.append(f"{min(self.census.awaited)} does not answer the orchestrator")
+        for query in self.open_queries.values():
+            if query.issued_s + self.method.spec.settings.timeout_s < since_s:
+                owed.append(f"{query.request.source} has not ended its query for {query.request.text!r}")
+            break
+        if owed:
+            raise RunFailed(f"Node {owed[0]}, after {SILENCE_S:g} s of waiting ({self.method.name}).")
+
+    # Bookkeeping
+
+    def _send(self, node: int, command: control.Command) -> None:
+        if node in self._held:
+            self._held[node].append(command)
+        else:
+            self.engine.send(node, command)
+
+    def _enter(self, node: int, command: control.Command) -> None:
+        self.members[node].started_s = self.now
+        if self.ledger.phase != "build":
+            self.disturbed_s = self.now
+        self.joining.add(node)
+        self._log(node, "started")
+        self._send(node, command)
+
+    def _contact_for(self, member: Member) -> int | None:
+        """A node that has joined, as a bootstrap server would list them. The first to find none founds the network."""
+        contacts = self._contacts
+        if all(contact is member for contact in contacts[:2]):
+            contacts[:] = [member]
+            return None
+        while (contact := self._contact_rng.choice(contacts)) is member:
+            pass
+        return contact.node
+
+    def _end(self, node: int, event: EventName, fault: int | None) -> None:
+        member = self.members[node]
+        member.has_ended = True
+        self.starting.pop(node, None)
+        self.joining.discard(node)
+        self._contacts = [contact for contact in self._contacts if contact is not member]
+        self.ledger.keep(member)
+        self._fell_silent(node)
+        self._disturb(node, event, fault)
+
+    def _fell_silent(self, node: int) -> None:
+        self.members[node].was_paused = True
+        self.members.changed()
+        for query in [query for query in self.open_queries.values() if query.request.source == node]:
+            self._finish(query, Result("source_lost"))
+        if self.census is not None:
+            self.census.awaited.discard(node)
+            self._close_census_if_done()
+
+    def _finish(self, query: Query, result: Result) -> None:
+        del self.open_queries[query.number]
+        self.ledger.end(query, result, self.workload.judge(query.request, result, query.issued_s), self.now)
+
+    def _close_census_if_done(self) -> None:
+        if self.census is not None and not self.census.awaited:
+            self.census = None
+            self.ledger.census_ended()
+            self.recorder.save()
+
+    def _set_cuts(self, cuts: list[frozenset[int]], group: Iterable[int], event: EventName, fault: int | None) -> None:
+        self._cuts = cuts
+        for member in self.members.values():
+            if not member.has_ended:
+                self._send(member.node, control.Cut(cuts))
+        for node in sorted(group):
+            self._disturb(node, event, fault)
+
+    def _relabel(self, member: Member, labels: tuple[str, ...], event: EventName, label: str) -> None:
+        member.profile = replace(member.profile, labels=labels)
+        self._send(member.node, control.SetLabels(labels))
+        self._disturb(member.node, event, None, label)
+
+    def _disturb(self, node: int, event: EventName, fault: int | None, label: str | None = None) -> None:
+        self.disturbed_s = self.now
+        self.members.changed()
+        self._log(node, event, fault, label)
+
+    def _log(self, node: int, event: EventName, fault: int | None = None, label: str | None = None) -> None:
+        self.recorder.write("events", EventRow(self.method.name, round(self.now, 6), node, event, fault, label))

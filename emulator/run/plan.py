@@ -1,0 +1,166 @@
+"""A scenario made ready to run. Everything that can be refused is refused here, before any node starts."""
+
+import inspect
+import re
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from random import Random
+from typing import TYPE_CHECKING
+
+from emulator.config.scenario import Scenario, Upkeep
+from emulator.engines import machine
+from emulator.engines.base import Engine
+from emulator.engines.process.engine import ProcessEngine
+from emulator.engines.sim import SimEngine
+from emulator.errors import BadInput
+from emulator.inputs.matrix import read_matrix
+from emulator.run.schedule import Schedule
+from emulator.workloads.base import WORKLOADS, workload_named
+from emulator.workloads.population import Population
+from node.loading import load_protocol
+from node.runtime import NetworkSpec
+from node.transport.shaping import LinkModel
+from topologies.common.protocol import Protocol, Settings
+from topologies.methods import METHODS
+
+if TYPE_CHECKING:
+    from emulator.engines.cluster.placement import Placement
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    protocol: type[Protocol]
+    spec: NetworkSpec
+
+
+class Plan:
+    def __init__(self, scenario: Scenario, spare_nodes: int = 0) -> None:
+        """`spare_nodes` is how many may be started by hand, beyond those of the scenario."""
+        self.scenario = scenario
+        if scenario.cluster is not None and scenario.engine == "sim":
+            raise BadInput(
+                'One run on `sim` is one process, so it has no use for [cluster]. Use engine = "process", '
+                "or a campaign, whose runs spread over the workers."
+            )
+        links = _link_model(scenario)
+        self.methods = [_method(entry, scenario, links) for entry in scenario.methods]
+        names = [method.name for method in self.methods]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise BadInput(f"`methods` has {twice[0]} twice.")
+        self._placement = _placement(scenario, self.methods)
+        # First by a guess, so that a run which is far too large is refused before its labels are drawn.
+        self._make_room(scenario.nodes, scenario.labels.per_node / 2)
+        self.schedule = schedule = Schedule(scenario)
+        self.client_node = scenario.nodes + schedule.arrivals + spare_nodes
+        self.most_nodes = self.client_node + 1
+        self.population = Population(scenario)
+        self._first_spare_label = (scenario.nodes + schedule.arrivals) * scenario.labels.per_node
+        purpose = f"this run, with the {schedule.arrivals:,} nodes that arrive," if schedule.arrivals else "this run"
+        self.population.labels(self._first_spare_label, schedule.label_changes, purpose)
+        founders = [self.population.profile(node, scenario.alphabet) for node in range(scenario.nodes)]
+        labels = machine.usual_labels(label for profile in founders for label in profile.labels)
+        self._make_room(schedule.most_at_once, labels / scenario.nodes)
+        self.notes = [self.population.how_read] if self.population.how_read else []
+        if (upkeep := scenario.upkeep).probe_period_s > Upkeep().probe_period_s and schedule.duration_s:
+            self.notes.append(
+                f"Nodes probe every {upkeep.probe_period_s:g} s and publish every {upkeep.refresh_period_s:g} s, so "
+                "repair is slower than at the usual periods. Set them under [upkeep] to compare network sizes."
+            )
+        if (churn := scenario.churn) and not churn.trace and (churn.trace_start_s or churn.trace_speedup != 1):
+            self.notes.append("churn.trace_start_s and churn.trace_speedup do nothing without churn.trace.")
+        if self._placement is not None:
+            self.notes.append(self._placement.describe(scenario.nodes))
+        for workload in dict.fromkeys(method.protocol.workload for method in self.methods):
+            self.notes += workload_named(workload).check(scenario, founders)
+
+    def spare_label(self, change: int) -> str:
+        """The label that the schedule's label change of this number may add."""
+        return self.population.labels(self._first_spare_label + change, 1)[0]
+
+    def rng(self, purpose: str) -> Random:
+        return Random(f"{self.scenario.seed} {purpose}")
+
+    def start_engine(self, method: Method) -> Engine:
+        if self.scenario.engine == "sim":
+            return SimEngine(method.spec)
+        connections = self.scenario.network.connections
+        if self._placement is None:
+            return ProcessEngine(method.spec, self.most_nodes, connections)
+        from emulator.engines.cluster.engine import ClusterEngine
+
+        return ClusterEngine(method.spec, self._placement, self.most_nodes, connections)
+
+    def _make_room(self, nodes: int, labels_per_node: float) -> None:
+        scenario = self.scenario
+        if self._placement is None:
+            machine.make_room(scenario.engine, nodes, labels_per_node, scenario.network.connections)
+        else:
+            self._placement.make_room(nodes)
+
+
+def _placement(scenario: Scenario, methods: list[Method]) -> "Placement | None":
+    """Made once, so that a node runs on the same worker with every method."""
+    if scenario.cluster is None:
+        return None
+    from emulator.engines.cluster.placement import Placement
+
+    return Placement(scenario, scenario.cluster, [method.spec.source for method in methods])
+
+
+def _link_model(scenario: Scenario) -> LinkModel:
+    network, matrix = scenario.network, None
+    if network.matrix is not None:
+        measured = read_matrix(Path(network.matrix))
+        # Neighbouring rows of a matrix are often neighbouring hosts, so the sites are shuffled.
+        sites = Random(f"{scenario.seed} sites").sample(range(len(measured)), len(measured))
+        matrix = [[measured[one][other] for other in sites] for one in sites]
+    return LinkModel(network.latency_ms / 1000, network.jitter_ms / 1000, network.loss, network.duplicates, matrix)
+
+
+def _method(entry: str, scenario: Scenario, links: LinkModel) -> Method:
+    """`entry` is a name or "file.py:Class" or "module:Class", and may end in "@" and an alphabet size."""
+    source, suffix = re.fullmatch(r"(.*?)(@\d{1,9})?", entry, re.DOTALL).groups("")  # type: ignore[union-attr]
+    alphabet = int(suffix[1:]) if suffix else scenario.alphabet
+    if not 2 <= alphabet <= 256:
+        raise BadInput(f"The alphabet size in {entry} must be from 2 to 256.")
+    if source in METHODS:
+        name, source = source, METHODS[source]
+        protocol = load_protocol(source)
+    else:
+        protocol = _own_protocol(source)
+        name = vars(protocol).get("name", protocol.__name__.lower())
+    upkeep = scenario.upkeep
+    settings = Settings(
+        alphabet=alphabet,
+        replicas=scenario.replicas,
+        keep_case=scenario.labels.keep_case,
+        timeout_s=scenario.queries.timeout_s,
+        probe_period_s=upkeep.probe_period_s,
+        failure_timeout_s=upkeep.failure_timeout_s,
+        ack_timeout_s=upkeep.ack_timeout_s,
+        retry_s=upkeep.retry_s,
+        refresh_period_s=upkeep.refresh_period_s,
+    )
+    return Method(name + suffix, protocol, NetworkSpec(source, settings, links, scenario.seed))
+
+
+def _own_protocol(source: str) -> type[Protocol]:
+    if ":" not in source:
+        nearest = "".join(f" Did you mean {name}?" for name in get_close_matches(source, METHODS, n=1))
+        raise BadInput(
+            f"There is no method {source!r}.{nearest} The methods are {', '.join(METHODS)}, "
+            'or your own as "file.py:Class" or "module:Class".'
+        )
+    try:
+        protocol = load_protocol(source)
+    except Exception as error:
+        raise BadInput(f"The method {source} cannot be loaded: {type(error).__name__}: {error}") from None
+    if inspect.isabstract(protocol):
+        raise BadInput(f"The method {source} lacks {', '.join(sorted(protocol.__abstractmethods__))}.")
+    if protocol.workload not in WORKLOADS:
+        raise BadInput(f"The `workload` of {source} must be one of {', '.join(WORKLOADS)}.")
+    if not hasattr(protocol, "query_type"):
+        raise BadInput(f"The method {source} lacks `query_type`.")
+    return protocol

@@ -1,0 +1,1 @@
+"""Campaigns: a scenario swept over settings and repeated, in a folder that can be resumed."""

@@ -1,0 +1,344 @@
+"""A network that is driven by hand, from Python or the shell.
+
+A call checks all that it is given before it changes anything, so one that is refused has done nothing.
+"""
+
+import math
+import re
+import weakref
+from collections.abc import Callable, Iterable
+from numbers import Integral, Real
+from typing import Any, Self
+
+import msgspec
+from msgspec.structs import replace
+
+from emulator.config.scenario import Queries, Scenario
+from emulator.engines import machine
+from emulator.errors import BadInput
+from emulator.inputs.labels import MAX_LABEL_LENGTH, normalise
+from emulator.measure.ledger import Query
+from emulator.run.phases import Phases, Progress, no_progress
+from emulator.run.plan import Plan
+from emulator.workloads.members import Member
+from emulator.workloads.substring import SubstringWorkload, request_for, text_query
+from skipyard.live.answers import Answer, Link, Trace, answer_to, links_of, route_of
+from skipyard.live.keeper import Keeper, KeptNetwork, Setback
+from topologies.overlays.skipgraph.node import SkipGraphNode
+
+MOST_JOINS = 1000
+EXIT_TIMEOUT_S = 10.0
+
+Nodes = int | Iterable[int]
+
+
+class LiveNetwork:
+    """Made by `skipyard.live`. Close it, or use it in a `with` block."""
+
+    def __init__(self, scenario: Scenario, progress: Progress = no_progress) -> None:
+        plan = _plan_for(scenario)
+        self.method = plan.methods[0].name
+        self.notes = plan.notes
+        self._scenario = plan.scenario
+        self._sources = plan.rng("live sources")
+        self._cuts: list[frozenset[int]] = []
+        self._keeper = Keeper(plan)
+        self._close = weakref.finalize(self, self._keeper.close)
+        self._call = self._keeper.call
+        try:
+            self._call(lambda network: _build(network, progress))
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<LiveNetwork of {self.method} on {self._scenario.engine}{', closed' if self.closed else ''}>"
+
+    def close(self) -> None:
+        """End every node."""
+        self._close()
+
+    @property
+    def closed(self) -> bool:
+        return self._keeper.has_ended
+
+    # Looking
+
+    @property
+    def now(self) -> float:
+        """Seconds since the start: real ones, or virtual ones on `sim`."""
+        return self._call(lambda network: network.now)
+
+    @property
+    def nodes(self) -> dict[int, tuple[str, ...]]:
+        """The labels of each node that has not gone."""
+        return self._call(lambda network: {member.node: member.profile.labels for member in _present(network)})
+
+    @property
+    def paused(self) -> list[int]:
+        return self._call(lambda network: [member.node for member in _present(network) if member.pauses])
+
+    def table(self, node: int) -> list[Link]:
+        """The links that a running node has now, right or wrong."""
+
+        def work(network: KeptNetwork) -> list[Link]:
+            member, protocol = _running(network, node), network.method.protocol
+            if not issubclass(protocol, SkipGraphNode):
+                raise BadInput(f"{self.method} is not built on the Skip Graph, so its table cannot be shown.")
+            return list(links_of(protocol.card_of(member.profile), network.inspect(member.node)))
+
+        return self._call(work)
+
+    def counters(self, node: int) -> dict[str, Any]:
+        """A running node's row as in nodes.jsonl, with messages and CPU time counted from its start."""
+
+        def work(network: KeptNetwork) -> dict[str, Any]:
+            member = _running(network, node)
+            network.inspect(member.node)
+            row = msgspec.structs.asdict(network.ledger.node_rows[member.node]) | {"labels": member.profile.labels}
+            return {name: value for name, value in row.items() if name not in ("method", "phase", "alive")}
+
+        return self._call(work)
+
+    # Asking
+
+    def search(self, word: str, source: int | None = None) -> Answer:
+        """Find the nodes that have `word` inside a label, from `source` or from a node drawn by the seed."""
+        return self._ask(word, source, is_pattern=False)[0]
+
+    def pattern(self, pattern: str, source: int | None = None) -> Answer:
+        """Find the nodes with a label in which this regular expression is found."""
+        return self._ask(pattern, source, is_pattern=True)[0]
+
+    def trace(self, word: str, source: int | None = None, *, is_pattern: bool = False) -> Trace:
+        """Search, and also give every query message that it took."""
+        answer, query = self._ask(word, source, is_pattern, traced=True)
+        return Trace(**vars(answer), route=route_of(query))
+
+    # Changing
+
+    def add_label(self, node: int, label: str) -> None:
+        label = self._label(label)
+
+        def work(network: KeptNetwork) -> None:
+            member = _running(network, node)
+            if label in member.profile.labels:
+                raise BadInput(f"Node {node} already has the label {label!r}.")
+            network.add_label(member.node, label)
+
+        self._call(work)
+
+    def remove_label(self, node: int, label: str) -> None:
+        label = self._label(label)
+
+        def work(network: KeptNetwork) -> None:
+            member = _running(network, node)
+            if label not in member.profile.labels:
+                held = ", ".join(map(repr, member.profile.labels)) or "none"
+                raise BadInput(f"Node {node} has no label {label!r}. It has {held}.")
+            network.remove_label(member.node, label)
+
+        self._call(work)
+
+    def join(self, *labels: str) -> int:
+        """Start a node with these labels, or with the seed's. Returns its number once it has joined."""
+        given, scenario = tuple(map(self._label, labels)), self._scenario
+        if len(set(given)) < len(given):
+            raise BadInput(f"A node cannot have a label twice: {', '.join(map(repr, given))}.")
+
+        def work(network: KeptNetwork) -> int:
+            node, timeout_s = len(network.members), scenario.upkeep.settle_timeout_s
+            if node >= network.plan.client_node:
+                raise BadInput(f"At most {MOST_JOINS:,} nodes can be joined by hand. Start with more `nodes`.")
+            if scenario.engine != "sim" and scenario.cluster is None:
+                machine.make_room(scenario.engine, 1, len(given), scenario.network.connections)
+            network.start(network.profile(node, given or None))
+            network.join(node)
+            if not network.wait(lambda: network.members[node].has_joined, timeout_s):
+                raise Setback(f"Node {node} has not joined in {timeout_s:g} s, and is still trying.")
+            return node
+
+        return self._call(work)
+
+    def leave(self, *nodes: Nodes) -> None:
+        """Have these nodes say goodbye and go."""
+        self._end(nodes, _running, KeptNetwork.leave)
+
+    def kill(self, *nodes: Nodes) -> None:
+        """End these nodes without warning. The others have to find out for themselves."""
+        self._end(nodes, _member, KeptNetwork.kill)
+
+    def pause(self, *nodes: Nodes) -> None:
+        self._for_each(nodes, _running, KeptNetwork.pause)
+
+    def resume(self, *nodes: Nodes) -> None:
+        self._for_each(nodes, _paused, KeptNetwork.resume)
+
+    def partition(self, *nodes: Nodes) -> None:
+        """Cut these nodes off from all others, those that join later included, until `heal`."""
+        named = _flattened(nodes)
+
+        def work(network: KeptNetwork) -> None:
+            group = frozenset(_member(network, node).node for node in named)
+            if len(group) == len(_present(network)):
+                raise BadInput("That is every node. A partition needs some on the other side.")
+            network.partition(group)
+            self._cuts.append(group)
+            network.take_census()  # Whoever answers has made the cut.
+
+        self._call(work)
+
+    def heal(self) -> None:
+        """Undo every partition."""
+
+        def work(network: KeptNetwork) -> None:
+            if not self._cuts:
+                raise BadInput("There is no partition to heal.")
+            while self._cuts:
+                network.heal(self._cuts.pop())
+            network.take_census()
+
+        self._call(work)
+
+    # Waiting
+
+    def settle(self) -> None:
+        """Wait until every link and stored entry is the one that the running nodes call for."""
+
+        def work(network: KeptNetwork) -> None:
+            running = {member.node for member in network.members.running()}
+            if any(running & group and running - group for group in self._cuts):
+                raise BadInput("A partitioned network cannot settle. Heal it first, or wait for a set time.")
+            _settle(network, Phases(network))
+
+        self._call(work)
+
+    def wait(self, seconds: float) -> None:
+        """Let time pass, real or virtual."""
+        if not isinstance(seconds, Real) or not 0 <= seconds < math.inf:
+            raise BadInput(f"The time to wait must be a number of seconds, 0 or more, not {seconds!r}.")
+        self._call(lambda network: network.sleep(float(seconds)))
+
+    def _ask(self, text: str, source: int | None, is_pattern: bool, traced: bool = False) -> tuple[Answer, Query]:
+        text = _text(text) if is_pattern else _without_mark(text)
+        wanted = text_query(text, is_pattern, self._scenario.labels.keep_case)
+
+        def work(network: KeptNetwork) -> tuple[Answer, Query]:
+            issuer = self._draw_source(network) if source is None else _running(network, source)
+            if not issuer.has_joined:
+                raise BadInput(f"Node {source} has not joined yet.")
+            query = network.issue(request_for(wanted, issuer.node), checked=True, traced=traced)
+            network.wait(lambda: query.result)
+            assert isinstance(network.workload, SubstringWorkload)
+            matching = network.workload.corpus.matching(wanted)
+            while network.ledger.ended:  # Only the senders know how many messages there were.
+                network.take_census()
+            return answer_to(query, matching), query
+
+        return self._call(work)
+
+    def _draw_source(self, network: KeptNetwork) -> Member:
+        if candidates := [member for member in network.members.running() if member.has_joined]:
+            return self._sources.choice(candidates)
+        raise BadInput("No node is running. Join or resume one.")
+
+    def _label(self, text: str) -> str:
+        label = normalise(_without_mark(text), self._scenario.labels.keep_case)
+        if not 0 < len(label) <= MAX_LABEL_LENGTH or re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", label):
+            raise BadInput(
+                f"{text[:40]!r} cannot be a label. One has 1 to {MAX_LABEL_LENGTH} characters, all printable."
+            )
+        return label
+
+    def _for_each(self, nodes: Iterable[Nodes], find: "_Finder", action: "_Action") -> list[int]:
+        named = _flattened(nodes)
+
+        def work(network: KeptNetwork) -> list[int]:
+            found = list(dict.fromkeys(find(network, node).node for node in named))
+            for node in found:
+                action(network, node)
+            return found
+
+        return self._call(work)
+
+    def _end(self, nodes: Iterable[Nodes], find: "_Finder", action: "_Action") -> None:
+        ended = self._for_each(nodes, find, action)
+        self._call(lambda network: network.wait(lambda: network.exited.issuperset(ended), EXIT_TIMEOUT_S))
+
+
+_Finder = Callable[[KeptNetwork, int], Member]
+_Action = Callable[[KeptNetwork, int], None]
+
+
+def _plan_for(scenario: Scenario) -> Plan:
+    """The scenario's first method and its network, without its queries, churn and faults."""
+    queries = Queries(count=0, timeout_s=scenario.queries.timeout_s)
+    plan = Plan(replace(scenario, methods=scenario.methods[:1], queries=queries, churn=None, faults=[]), MOST_JOINS)
+    if plan.methods[0].protocol.workload != "substring":
+        raise BadInput(f"A live network searches labels, and {plan.methods[0].name} does not. Use it in a run.")
+    return plan
+
+
+def _build(network: KeptNetwork, progress: Progress) -> None:
+    phases = Phases(network, progress)
+    phases.start_nodes()
+    phases.link_nodes()
+    _settle(network, phases)
+    progress(network.method.name, "done", 1, 1)
+
+
+def _settle(network: KeptNetwork, phases: Phases) -> None:
+    if not phases.settle():
+        census, timeout_s = network.take_census(links=True), network.plan.scenario.upkeep.settle_timeout_s
+        raise Setback(
+            f"The network has not settled in {timeout_s:g} s (upkeep.settle_timeout_s): "
+            f"{census.wrong_links:,} links and {census.wrong_entries:,} entries are wrong."
+        )
+
+
+def _present(network: KeptNetwork) -> list[Member]:
+    return [member for member in network.members.values() if not member.has_ended]
+
+
+def _member(network: KeptNetwork, node: object) -> Member:
+    if isinstance(node, bool) or not isinstance(node, Integral) or int(node) not in network.members:
+        raise BadInput(f"There is no node {node!r}. Nodes have had the numbers 0 to {len(network.members) - 1}.")
+    if network.members[int(node)].has_ended:
+        raise BadInput(f"Node {node} has gone.")
+    return network.members[int(node)]
+
+
+def _running(network: KeptNetwork, node: int) -> Member:
+    if (member := _member(network, node)).pauses:
+        raise BadInput(f"Node {node} is paused. Resume it first.")
+    return member
+
+
+def _paused(network: KeptNetwork, node: int) -> Member:
+    if not (member := _member(network, node)).pauses:
+        raise BadInput(f"Node {node} is not paused.")
+    return member
+
+
+def _flattened(nodes: Iterable[Any]) -> list[Any]:
+    groups = (given if isinstance(given, Iterable) and not isinstance(given, str) else [given] for given in nodes)
+    if not (named := [node for group in groups for node in group]):
+        raise BadInput("Name at least one node.")
+    return named
+
+
+def _text(text: object) -> str:
+    if not isinstance(text, str):
+        raise BadInput(f"A word, pattern or label is text, not {text!r}.")
+    return text
+
+
+def _without_mark(text: object) -> str:
+    """Labels have no leading '#', but people type one."""
+    return _text(text).lstrip("#＃")

@@ -1,0 +1,1 @@
+"""The evaluation of the paper on split-forward broadcasting."""

@@ -1,0 +1,118 @@
+"""The networks that the evaluation of split-forward broadcasting is measured on, one for each job."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from emulator.measure.ledger import Query
+from emulator.workloads.ranges import RangeWorkload, range_request
+from skipyard.papers.frame import Setup
+from skipyard.papers.trial import judged, trial
+from topologies.common.protocol import Profile
+from topologies.overlays.skipgraph.keys import owner
+from topologies.overlays.skipgraph.vectors import alphabet_of
+
+MOST_RANGES, DELIVERIES = 100, 3000
+"""Of each size, a graph is asked as many ranges as give so many deliveries: at least one, and at most so many."""
+EXACT_SEARCHES = 1000
+
+Row = dict[str, Any]
+
+
+class Graph(NamedTuple):
+    method: str
+    sizes: tuple[int, ...]
+    """Of the ranges. The last is the whole network."""
+    alphabet: int = 2
+    repeat: int = 0
+
+
+def measure_ranges(setup: Setup, graph: Graph) -> list[Row]:
+    """For each size, the means over ranges that are asked for from their left end."""
+    overrides = {"alphabet": graph.alphabet, "ranges.start": "left"}
+    with trial(setup.scenario(graph.method, overrides, repeat=graph.repeat)) as running:
+        network, rows = running.network, []
+        workload, members, rng = network.workload, network.members.running(), network.plan.rng("ranges")
+        assert isinstance(workload, RangeWorkload)
+        counts = {size: max(1, min(MOST_RANGES, DELIVERIES // size)) for size in graph.sizes} | {setup.nodes: 1}
+        requests = [workload.draw(size, rng, members) for size, count in counts.items() for _ in range(count)]
+        is_tree = graph.method in ("range-sfb", "range-mrf")
+        queries = running.run(requests, traced=is_tree)
+        for size in graph.sizes:
+            of_size = [query for query in queries if query.request.size == size]
+            rows.append(
+                {"method": graph.method, "alphabet": graph.alphabet, "graph": graph.repeat, "size": size}
+                | _means(of_size)
+            )
+        if is_tree:
+            ranks = {member.node: rank for rank, member in enumerate(sorted(members, key=lambda m: m.profile.number))}
+            rows[-1]["turns"] = fmean(turns_waited(queries[-1], ranks).values())
+            ideal = network.ideal()
+            rows[-1] |= _table_sizes({node: ideal.links(node)[0] for node in ranks}, ranks)
+        return rows
+
+
+def turns_waited(query: Query, ranks: Mapping[int, int]) -> dict[int, int]:
+    """For each node, the sum along its path of each node's place among its siblings, counted from 1.
+
+    As in the paper's example, a node serves its farthest child first.
+    """
+    children = defaultdict(list)
+    for sender, receiver, _ in query.edges:
+        children[sender].append(receiver)
+    turns, parents = {query.request.source: 0}, [query.request.source]
+    for parent in parents:
+        distances = {child: abs(ranks[child] - ranks[parent]) for child in children[parent]}
+        for place, child in enumerate(sorted(distances, key=lambda child: (-distances[child], ranks[child])), 1):
+            turns[child] = turns[parent] + place
+            parents.append(child)
+    return turns
+
+
+def _table_sizes(links: Mapping[int, Iterable[bytes]], ranks: Mapping[int, int]) -> Row:
+    """The paper's levels are lists, so the links that close our rings are left out."""
+    tables = [
+        [peer for place, peer in enumerate(map(owner, row)) if (ranks[peer] > ranks[node]) == place % 2]
+        for node, row in links.items()
+    ]
+    return {"entries": fmean(map(len, tables)), "distinct_entries": fmean(len(set(table)) for table in tables)}
+
+
+def measure_exact_search(setup: Setup, nodes: int) -> Row:
+    with trial(setup.scenario("range-sfb", {"nodes": nodes})) as running:
+        workload, members, rng = (
+            running.network.workload,
+            running.network.members.running(),
+            running.network.plan.rng("keys"),
+        )
+        assert isinstance(workload, RangeWorkload)
+        queries = running.run(workload.draw(1, rng, members) for _ in range(EXACT_SEARCHES))
+        entries = fmean(row.routing_entries or 0 for row in running.node_rows())
+    return {"nodes": nodes, "routing_entries": entries} | _means(queries)
+
+
+def balanced_profiles(levels: int) -> list[Profile]:
+    """The ideal graph of 2^levels nodes, in which a link of level i skips 2^i - 1 of them."""
+    pack = alphabet_of(2).pack
+    return [Profile(node, (), pack(node >> bit & 1 for bit in range(levels)), node) for node in range(2**levels)]
+
+
+def ideal_levels(setup: Setup) -> int:
+    return setup.nodes.bit_length() - 1
+
+
+def measure_depths(setup: Setup, method: str) -> Counter[int]:
+    """How many nodes of the ideal graph get a query from its left end after each number of hops."""
+    profiles = balanced_profiles(ideal_levels(setup))
+    with trial(setup.scenario(method, {"nodes": len(profiles)}), profiles) as running:
+        (query,) = running.run([range_request(0, 0, len(profiles) - 1, len(profiles))])
+    return Counter(hops for _, hops in judged(query).deliveries)
+
+
+def _means(queries: list[Query]) -> Row:
+    return {
+        "queries": len(queries),
+        "path_length": fmean(judged(query).path_length or 0 for query in queries),
+        "messages": fmean(query.messages for query in queries),
+    }

@@ -1,0 +1,1 @@
+"""The evaluation of the Skip Suffix Array paper."""

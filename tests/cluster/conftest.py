@@ -1,1 +1,0 @@
-from tests.cluster.loopback import dask  # noqa: F401

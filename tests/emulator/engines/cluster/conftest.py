@@ -1,0 +1,1 @@
+from tests.emulator.engines.cluster.loopback import dask  # noqa: F401

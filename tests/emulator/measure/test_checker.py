@@ -1,0 +1,94 @@
+"""A checker is only worth its verdict if broken protocols fail it."""
+
+import pytest
+
+from emulator.errors import RunFailed
+from emulator.measure.checker import wrong_links
+from tests.support import run
+
+BROKEN = """
+from topologies.services.substring.dst import DistributedSuffixTree
+from topologies.services.substring.pier import Pier2
+from topologies.common.protocol import Result
+from topologies.services.substring.ssa import SkipSuffixArray
+
+class AnswersNobody(SkipSuffixArray):
+    def ask(self, number, query):
+        self.host.report_result(number, Result("complete"))
+
+class AnswersEverybody(SkipSuffixArray):
+    def ask(self, number, query):
+        self.host.report_result(number, Result("complete", dict.fromkeys(range(12), 1)))
+
+class Shirks(SkipSuffixArray):
+    def ask(self, number, query):
+        self.host.report_result(number, Result("unsupported"))
+
+class NeverEnds(SkipSuffixArray):
+    def ask(self, number, query):
+        pass
+
+class NeverJoins(SkipSuffixArray):
+    def on_linked(self):
+        pass
+
+class NeverRepairs(SkipSuffixArray):
+    def _on_silent(self, peer):
+        pass
+
+class HidesFalsePositives(Pier2):
+    @classmethod
+    def selects(cls, query, labels):
+        return query.matches(labels)
+
+class NeverExpires(DistributedSuffixTree):
+    def tend(self):
+        pass
+
+class SendsIntoTheVoid(SkipSuffixArray):
+    def ask(self, number, query):
+        self.host.send(999, None, number)
+        super().ask(number, query)
+"""
+
+
+@pytest.fixture
+def run_broken(tmp_path):
+    (tmp_path / "broken.py").write_text(BROKEN)
+
+    def run_it(name, **keys):
+        upkeep = {"settle_timeout_s": 20, "refresh_period_s": 3}
+        keys = {"nodes": 12, "queries": {"count": 5}, "upkeep": upkeep} | keys
+        return run(methods=[f"{tmp_path / 'broken.py'}:{name}"], **keys).info
+
+    return run_it
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "problem"),
+    [
+        ("AnswersNobody", {}, "15 of 15 answers were not exact"),
+        ("AnswersEverybody", {}, "15 of 15 answers were not exact"),
+        ("Shirks", {}, "15 of 15 answers were not exact"),
+        ("HidesFalsePositives", {"labels": {"per_node": 30}, "queries": {"count": 20}}, "answers were not exact"),
+        ("NeverRepairs", {"faults": [{"kind": "kill"}]}, "links are not those of the ideal graph"),
+        ("NeverExpires", {"faults": [{"kind": "kill"}]}, "stored entries are missing, out of date or misplaced"),
+        ("SendsIntoTheVoid", {}, "query messages and received"),
+    ],
+)
+def test_a_broken_protocol_is_invalid(run_broken, name, keys, problem):
+    info = run_broken(name, **keys)
+    assert (info.status, info.verdict) == ("complete", "invalid")
+    assert problem in " ".join(info.problems)
+
+
+@pytest.mark.parametrize(
+    ("name", "error"), [("NeverEnds", "has not ended its query"), ("NeverJoins", "has not joined")]
+)
+def test_nothing_is_waited_for_for_ever(run_broken, name, error):
+    with pytest.raises(RunFailed, match=error):
+        run_broken(name)
+
+
+def test_missing_spare_and_wrong_links_each_count_once():
+    assert wrong_links([[1, 2, 3, 4], [5, 6]], [[1, 9], [5, 6], [7, 8]]) == 5

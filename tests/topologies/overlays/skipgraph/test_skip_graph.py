@@ -1,0 +1,125 @@
+from itertools import product
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.support import network_of, settle
+from topologies.overlays.skipgraph.ideal import IdealSkipGraph
+from topologies.overlays.skipgraph.keys import Card, owner, text_of
+from topologies.overlays.skipgraph.table import Table
+from topologies.overlays.skipgraph.vectors import Alphabet
+from topologies.services.ranges.spans import Gaps
+
+
+@st.composite
+def graphs(draw):
+    alphabet = Alphabet(draw(st.sampled_from([2, 3, 16])))
+    digits = st.lists(st.integers(0, min(alphabet.size - 1, 2)), min_size=4, max_size=4).map(tuple)
+    labels = st.lists(st.text("abé", min_size=1, max_size=3), max_size=2, unique=True).map(tuple)
+    vectors = draw(st.lists(digits, min_size=1, max_size=9, unique=True))
+    return alphabet, [
+        Card(n, alphabet.pack(vector), draw(st.integers(0, 3)), draw(labels)) for n, vector in enumerate(vectors)
+    ]
+
+
+def links_by_definition(me, cards, alphabet):
+    """Slowly, from the digits."""
+    rows = [[] for _ in me.keys]
+    for level in range(5):
+        peers = [card for card in cards if alphabet.digits(card.vector)[:level] == alphabet.digits(me.vector)[:level]]
+        ring = sorted(key for card in peers for key in card.keys)
+        for key, row in zip(me.keys, rows, strict=True) if len(peers) > 1 else ():
+            row += ring[ring.index(key) - 1], ring[(ring.index(key) + 1) % len(ring)]
+    return rows
+
+
+def table_of(me, others, alphabet):
+    table = Table(me, alphabet)
+    for card in others:
+        if card != me:
+            table.add(card)
+    return table
+
+
+@given(graphs(), st.randoms(use_true_random=False))
+def test_table_and_ideal_graph_follow_the_definition_in_any_order(graph, rng):
+    alphabet, cards = graph
+    ideal = IdealSkipGraph(cards, alphabet)
+    for me in cards:
+        table = table_of(me, rng.sample(cards, len(cards)), alphabet)
+        assert table.rows == ideal.links(me.node) == links_by_definition(me, cards, alphabet)
+        assert set(table.cards) == {card.node for card in ideal.neighbours(me.node)}
+
+
+@given(graphs(), st.randoms(use_true_random=False))
+def test_remembered_checksums_follow_every_change(graph, rng):
+    alphabet, (me, *others) = graph
+    table = Table(me, alphabet)
+    for card in rng.choices(others, k=3 * len(others)):
+        if card.node in table.cards:
+            table.remove(card.node)
+        else:
+            table.add(card)
+        fresh = Table(me, alphabet, table.cards.values())
+        assert [table.view(other.node) for other in others] == [fresh.view(other.node) for other in others]
+
+
+@given(graphs(), st.randoms(use_true_random=False))
+def test_checksums_are_equal_exactly_when_two_nodes_agree(graph, rng):
+    alphabet, cards = graph
+    one, other = cards[0], cards[-1]
+    if one == other:
+        return
+    tables = [
+        table_of(me, [one, other, *rng.sample(cards[1:-1], rng.randint(0, len(cards) - 2))], alphabet)
+        for me in (one, other)
+    ]
+
+    def links(table, peer):
+        return {
+            (place // 2, *((key, link) if place % 2 else (link, key)))
+            for key, row in zip(table.me.keys, table.rows, strict=True)
+            for place, link in enumerate(row)
+            if owner(link) == peer
+        }
+
+    agree = links(tables[0], other.node) == links(tables[1], one.node)
+    assert (tables[0].view(other.node) == tables[1].view(one.node)) == agree
+
+
+@given(st.lists(st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1), min_size=1, max_size=4))
+def test_keys_sort_as_their_suffixes_do(labels):
+    suffixes = sorted(label[start:] for label in labels for start in range(len(label)))
+    assert [text_of(key) for key in Card(7, 0, 0, tuple(labels)).keys] == suffixes
+
+
+@given(st.lists(st.tuples(st.integers(0, 20), st.integers(1, 6))))
+def test_gaps_are_what_no_answer_has_covered(answers):
+    gaps, still_open = Gaps([(bytes([2]), bytes([9])), (bytes([12]), bytes([18]))]), {*range(2, 9), *range(12, 18)}
+    for low, length in answers:
+        covered = set(range(low, low + length))
+        assert gaps.close(bytes([low]), bytes([low + length])) == bool(covered & still_open)
+        still_open -= covered
+        assert {point for low, high in gaps.spans() for point in range(low[0], high[0])} == still_open
+        assert bool(gaps) == bool(still_open)
+
+
+@pytest.mark.parametrize("size", [2, 3, 10, 16])
+def test_every_symbol_is_about_equally_likely(size):
+    alphabet = Alphabet(size)
+    firsts = [alphabet.digits(alphabet.from_bits(n * 0x9E3779B97F4A7C15 % 2**64))[0] for n in range(200 * size)]
+    assert all(150 < firsts.count(symbol) < 250 for symbol in range(size))
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 1000), st.sampled_from(list(product(["ssa", "pier3"], [2, 16]))))
+def test_concurrent_joins_need_no_locks_and_reach_the_ideal_graph(seed, method_and_alphabet):
+    """Everybody joins at the same instant through the founder, over links that reorder."""
+    method, alphabet = method_and_alphabet
+    with network_of(method, 1, seed=seed, alphabet=alphabet, network={"jitter_ms": 20}) as network:
+        for node in range(1, 30):
+            network.start(network.profile(node))
+            network.join(node)
+        assert settle(network)
+        assert all(member.has_joined for member in network.members.values())

@@ -1,0 +1,247 @@
+"""Failure detection by timeouts alone, and hop-by-hop delivery for messages that must get past dead peers.
+
+- A peer is given up only on first-hand silence. Rumours of a death travel on probes and merely make the
+  dead node's other neighbours look, so a false one cannot evict anybody.
+- Silence is counted in missed pings, not in seconds, so a node that was itself paused blames nobody.
+- Timeouts stretch with the round trips measured, so a slow network or machine does not look like a dead one.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from topologies.common.passive_view import Strangers
+from topologies.common.protocol import UPKEEP, Message, Protocol, Timer
+from topologies.common.recent import Recent
+
+PINGS_TO_GIVE_UP = 6
+PINGS_TO_CONFIRM_RUMOUR = 2
+RUMOUR_TOLD_PERIODS = 8
+RUMOUR_KEPT_PERIODS = 30
+MOST_RUMOURS_TOLD = 96
+MOST_RECEIPTS_KEPT = 256
+MOST_DETOURS = 6
+MOST_STRETCH = 12
+SWIFT_SHARE_OF_RETRY = 0.1
+CAREFUL = -1
+"""The `receipt` with which a message starts if every hop is to acknowledge it."""
+
+
+class Ping(Message, frozen=True):
+    sent_at: float
+    rumours: tuple[int, ...]
+
+
+class Pong(Message, frozen=True):
+    sent_at: float
+    rumours: tuple[int, ...]
+    view: int
+    acquaintances: tuple[int, ...]
+
+
+class Ack(Message, frozen=True):
+    receipt: int
+
+
+class Routed(Message, frozen=True, kw_only=True):
+    """A message that is passed on from node to node. Unless `receipt` is 0, each hop acknowledges it."""
+
+    receipt: int = 0
+    detours: int = 0
+
+
+AnyRouted = TypeVar("AnyRouted", bound=Routed)
+
+
+class Watch:
+    """One node's opinion of who is alive.
+
+    `view(peer)` sums up what this node thinks of a peer, and goes to that peer's `on_answer(peer, view)`.
+    `on_trouble()` is called when a peer is suspected or a death is heard of.
+    """
+
+    def __init__(
+        self,
+        owner: Protocol,
+        *,
+        is_neighbour: Callable[[int], bool],
+        view: Callable[[int], int],
+        on_answer: Callable[[int, int], None],
+        on_lost: Callable[[int], None],
+        on_trouble: Callable[[], None] = lambda: None,
+        strangers: Strangers | None = None,
+    ) -> None:
+        self._host = owner.host
+        self._settings = owner.settings
+        self._is_neighbour = is_neighbour
+        self._view = view
+        self._on_answer = on_answer
+        self._on_lost = on_lost
+        self._on_trouble = on_trouble
+        self._strangers = strangers
+        self.suspects: dict[int, int] = {}
+        """Peers that routing should avoid, with the pings that each has missed."""
+        self._pinged: dict[int, Timer] = {}
+        self._rumours: dict[int, float] = {}
+        self._refuted: dict[int, float] = {}
+        """Rumours whose subject has answered since. They are neither told nor believed."""
+        self._unacknowledged: dict[int, Timer] = {}
+        self._received = Recent(MOST_RECEIPTS_KEPT)
+        self._receipts = 0
+        self._last_round_trip_s = math.inf
+        self._round_trip_s = 0.0
+        self._round_trip_spread_s = 0.0
+        self._stretched_at = -math.inf
+        self.ack_timeout_s = self._settings.ack_timeout_s
+        owner.handle(Ping, self._on_ping)
+        owner.handle(Pong, self._on_pong)
+        owner.handle(Ack, self._on_ack)
+
+    @property
+    def retry_s(self) -> float:
+        """How long a whole route may take before its origin sends again."""
+        return self._settings.retry_s * self.ack_timeout_s / self._settings.ack_timeout_s
+
+    @property
+    def is_calm(self) -> bool:
+        """Nobody is suspected, and no death has been heard of lately. Each probe clears old rumours out."""
+        return not (self.suspects or self._rumours)
+
+    @property
+    def is_swift(self) -> bool:
+        """A few hops more are unlikely to lose a message, or to make its origin send again."""
+        return self._last_round_trip_s < SWIFT_SHARE_OF_RETRY * self._settings.retry_s and self.is_calm
+
+    def measure(self, sent_at: float) -> None:
+        """Learn from a round trip as TCP does (RFC 6298)."""
+        now, shortest_s = self._host.now, self._settings.ack_timeout_s
+        sample_s = self._last_round_trip_s = now - sent_at
+        if sample_s > shortest_s and now < self._stretched_at + self.ack_timeout_s:
+            return  # A peer that was paused answers a backlog at once, and that must count as one slow answer.
+        if sample_s > self.ack_timeout_s:
+            self._stretched_at, sample_s = now, min(sample_s, 2 * self.ack_timeout_s)
+        error_s = sample_s - self._round_trip_s
+        self._round_trip_s += error_s / 8
+        self._round_trip_spread_s += (abs(error_s) - self._round_trip_spread_s) / 4
+        estimate_s = self._round_trip_s + 4 * self._round_trip_spread_s
+        self.ack_timeout_s = min(max(shortest_s, estimate_s), MOST_STRETCH * shortest_s)
+
+    # Probing
+
+    def ping(self, peer: int) -> None:
+        """Call out once, with no consequence if nobody answers."""
+        self._host.send(peer, Ping(self._host.now, self.rumours()))
+
+    def probe(self, peer: int) -> None:
+        """Ping until `peer` answers or is given up."""
+        if peer not in self._pinged:
+            self.ping(peer)
+            wait_s = max(self.ack_timeout_s, self._settings.failure_timeout_s / PINGS_TO_GIVE_UP)
+            self._pinged[peer] = self._host.after(wait_s, self._on_missed_ping, peer)
+
+    def suspect(self, peer: int) -> None:
+        self.suspects.setdefault(peer, 0)
+        self._on_trouble()
+        self.probe(peer)
+
+    def clear(self, peer: int) -> None:
+        """Stop checking on `peer`, which has been heard from or has said goodbye."""
+        self.suspects.pop(peer, None)
+        if peer in self._rumours:
+            self._refuted[peer] = self._rumours.pop(peer)
+        if timer := self._pinged.pop(peer, None):
+            timer.cancel()
+
+    def _on_missed_ping(self, peer: int) -> None:
+        del self._pinged[peer]
+        missed = self.suspects[peer] = self.suspects.get(peer, 0) + 1
+        if missed < (PINGS_TO_CONFIRM_RUMOUR if peer in self._rumours else PINGS_TO_GIVE_UP):
+            self.suspect(peer)
+            return
+        del self.suspects[peer]
+        self.announce(peer)
+        self._on_lost(peer)
+
+    def _on_ping(self, sender: int, ping: Ping) -> None:
+        introduced = self._strangers.introduce(sender) if self._strangers is not None else ()
+        self._host.send(sender, Pong(ping.sent_at, self.rumours(), self._view(sender), introduced))
+        self.hear(ping.rumours)
+
+    def _on_pong(self, sender: int, pong: Pong) -> None:
+        self.measure(pong.sent_at)
+        self.clear(sender)
+        self.hear(pong.rumours)
+        if self._strangers is not None:
+            self._strangers.hear_of(pong.acquaintances)
+        self._on_answer(sender, pong.view)
+
+    # Rumours
+
+    def announce(self, peer: int) -> None:
+        """Start telling others that `peer` is gone."""
+        self._rumours.pop(peer, None)
+        self._rumours[peer] = self._host.now
+        self._on_trouble()
+
+    def rumours(self) -> tuple[int, ...]:
+        if not self._rumours:
+            return ()
+        self._forget_old_rumours()
+        told_since = self._host.now - RUMOUR_TOLD_PERIODS * self._settings.probe_period_s
+        return tuple(peer for peer, at in self._rumours.items() if at > told_since)[-MOST_RUMOURS_TOLD:]
+
+    def _forget_old_rumours(self) -> None:
+        kept_since = self._kept_since
+        self._refuted = {peer: at for peer, at in self._refuted.items() if at > kept_since}
+        self._rumours = {peer: at for peer, at in self._rumours.items() if at > kept_since}
+
+    @property
+    def _kept_since(self) -> float:
+        return self._host.now - RUMOUR_KEPT_PERIODS * self._settings.probe_period_s
+
+    def hear(self, rumours: tuple[int, ...]) -> None:
+        for peer in rumours:
+            if peer not in self._rumours and self._refuted.get(peer, -math.inf) < self._kept_since:
+                self.announce(peer)
+                if self._is_neighbour(peer):
+                    self.suspect(peer)
+
+    # Hop-by-hop delivery
+
+    def forward(self, to: int, message: AnyRouted, query: int, reroute: Callable[[AnyRouted], None]) -> None:
+        """Pass `message` on. If it is a careful one and `to` stays silent, `reroute` gets it back."""
+        if not message.receipt:
+            self._host.send(to, message, query)
+            return
+        self._receipts += 1
+        message = replace(message, receipt=self._receipts)
+        self._host.send(to, message, query)
+        self._await_ack(self._send_again, to, message, reroute)
+
+    def accept(self, sender: int, message: Routed) -> bool:
+        """Acknowledge `message` if it asks for that. False if it has been here already."""
+        if not message.receipt:
+            return True
+        self._host.send(sender, Ack(message.receipt))
+        return self._received.is_new((sender, message.receipt))
+
+    def _await_ack(self, on_silence: Callable[..., None], to: int, message: Routed, reroute: object) -> None:
+        timer = self._host.after(self.ack_timeout_s, on_silence, to, message, reroute)
+        self._unacknowledged[message.receipt] = timer
+
+    def _send_again(self, to: int, message: Routed, reroute: object) -> None:
+        self.probe(to)
+        self._host.send(to, message, UPKEEP)
+        self._await_ack(self._detour, to, message, reroute)
+
+    def _detour(self, to: int, message: AnyRouted, reroute: Callable[[AnyRouted], None]) -> None:
+        del self._unacknowledged[message.receipt]
+        self.suspect(to)
+        if message.detours < MOST_DETOURS:
+            reroute(replace(message, detours=message.detours + 1))
+
+    def _on_ack(self, sender: int, ack: Ack) -> None:
+        if timer := self._unacknowledged.pop(ack.receipt, None):
+            timer.cancel()

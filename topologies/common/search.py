@@ -1,0 +1,61 @@
+"""The issuer's side of a query: gather results, ask again when nothing moves, and end exactly once."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from topologies.common.failure_detector import CAREFUL, Watch
+from topologies.common.protocol import Outcome, Protocol, Result
+
+FEWEST_TRIES = 3
+
+
+class Search(ABC):
+    """One open query. It stays in `open_searches` until it ends, so late answers find nothing there."""
+
+    def __init__(self, issuer: Protocol, watch: Watch, open_searches: dict[int, Any], number: int) -> None:
+        self.number = number
+        self.deliveries: dict[int, int] = {}
+        self.retries = 0
+        self._host = issuer.host
+        self._open_searches = open_searches
+        self._moved_at = self._host.now
+        self._deadline = self._moved_at + issuer.settings.timeout_s
+        self._patience_s = min(watch.retry_s, issuer.settings.timeout_s / FEWEST_TRIES)
+        self._timer = self._host.after(self._patience_s + 0.001, self._check)
+        open_searches[number] = self
+
+    @abstractmethod
+    def retry(self) -> None:
+        """Ask again for what is missing. What is sent again is upkeep."""
+
+    @property
+    def receipt(self) -> int:
+        """Acknowledgements double the traffic, so a query asks for them only once it has met trouble."""
+        return CAREFUL if self.retries else 0
+
+    def moved(self) -> None:
+        """Note progress, which puts the next retry off."""
+        self._moved_at = self._host.now
+
+    def deliver(self, node: int, hops: int) -> None:
+        self.deliveries[node] = min(hops, self.deliveries.get(node, hops))
+
+    def finish(self, outcome: Outcome = "complete", value: Any = None) -> None:
+        if self._open_searches.pop(self.number, None) is self:
+            self._timer.cancel()
+            self._host.report_result(self.number, Result(outcome, self.deliveries, self.retries, value))
+
+    def _check(self) -> None:
+        now = self._host.now
+        if now >= self._deadline:
+            self.finish("timeout")
+            return
+        stalled = now >= self._moved_at + self._patience_s
+        if stalled:
+            self.retries += 1
+            self._moved_at = now
+        # The extra millisecond keeps rounding from waking us just before the time.
+        wait_s = min(self._moved_at + self._patience_s, self._deadline) - now + 0.001
+        self._timer = self._host.after(wait_s, self._check)
+        if stalled:
+            self.retry()

@@ -1,0 +1,109 @@
+"""A node that holds array elements and issues operations. A method adds the placement and the finger rule."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, ClassVar
+
+from msgspec import json
+from msgspec.structs import replace
+
+from topologies.common.protocol import Host, Load, Profile, Settings
+from topologies.overlays.chord.node import ChordNode
+from topologies.overlays.chord.table import Table
+from topologies.services.arrays.elements import Clock, Element, Store
+from topologies.services.arrays.operations import AnyOperation
+from topologies.services.arrays.pending import Errand, Visit, Visited
+from topologies.services.arrays.replicas import Replicas
+from topologies.services.arrays.walks import Claim, Write
+
+
+class ArrayNode(ChordNode):
+    workload: ClassVar[str] = "array"
+    query_type: ClassVar[Any] = AnyOperation
+    preload_type: ClassVar[Any] = tuple[Table, list[Element]]
+    is_always_careful: ClassVar[bool] = False
+    """Whether every transfer is acknowledged, and not only those of an operation that has stalled."""
+
+    def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
+        super().__init__(host, profile, settings)
+        self.clock = Clock(host)
+        self.store = Store(self.place)
+        self.replicas = Replicas(self, self.store, self.clock)
+        self.errands: dict[int, Errand] = {}
+        self.handle(Visit, self.on_lookup)
+        self.handle(Visited, self._on_visited)
+
+    @staticmethod
+    @abstractmethod
+    def place(array: str, index: int) -> int:
+        """The ID of an element."""
+
+    def own(self, array: str) -> list[Element]:
+        return [element for element in self.store.within(self.ring.table.arc()) if element.array == array]
+
+    # Commands
+
+    def preload(self, state: Any) -> None:
+        table, elements = state
+        self.preload_links(table)
+        self.store.merge(elements)
+        self.replicas.become_ready()
+
+    def leave(self) -> None:
+        super().leave()
+        self.replicas.leave()
+
+    def ask(self, number: int, query: Any) -> None:
+        Errand(self, number, query).start()
+
+    def entries(self) -> Sequence[str]:
+        """Replicas are listed too, since a write is only as safe as they are."""
+        return [json.encode(element).decode() for element in self.store.elements.values()]
+
+    def load(self) -> Load:
+        load = super().load()
+        load.stored_ids = sum(own.value is not None for own in self.store.within(self.ring.table.arc()))
+        load.replica_ids = sum(held.value is not None for held in self.store.elements.values()) - load.stored_ids
+        return load
+
+    # As an owner
+
+    def on_neighbours(self) -> None:
+        self.replicas.review()
+
+    def on_arrival(self, lookup: Visit) -> None:
+        if not self.replicas.is_ready:
+            return  # Better no answer than a wrong one: the issuer asks again.
+        # A loop, since the next elements may be here as well, and any number of them.
+        while True:
+            element = self._serve(lookup)
+            if (walk := lookup.walk.after(element)) is None:
+                return
+            lookup = replace(lookup, walk=walk, target=self.place(lookup.array, walk.index))
+            if self.ring.table.next_hop(lookup.target) is not None:
+                self.route(lookup)
+                return
+
+    def _serve(self, visit: Visit) -> Element | None:
+        """Returns the element as it is afterwards."""
+        walk = visit.walk
+        element = self.store.elements.get((visit.array, walk.index))
+        if isinstance(walk, Write | Claim):
+            written = Element(visit.array, walk.index, walk.value, walk.version)
+            if element in (None, written) or (isinstance(walk, Write) and element and element.version < walk.version):
+                self.store.merge([written])
+                self.replicas.copy(written, partial(self._report, visit, written, tuple(self.replicas.keepers)))
+                return written
+        self._report(visit, element)
+        return element
+
+    def _report(self, visit: Visit, element: Element | None, keepers: tuple[int, ...] = ()) -> None:
+        index, time_us = visit.walk.index, self.clock.now_us
+        report = Visited(visit.number, visit.leg, index, element, visit.hops, visit.failed, time_us, keepers)
+        self.host.send(visit.issuer, report)
+
+    def _on_visited(self, sender: int, report: Visited) -> None:
+        self.clock.witness(report.time_us)
+        if errand := self.errands.get(report.number):
+            errand.on_visited(sender, report)

@@ -1,0 +1,90 @@
+"""Keeps a node's own entries in the DHT. They expire unless published again, which is how a dead node's go."""
+
+from collections.abc import Callable
+from functools import partial
+
+from topologies.common.failure_detector import CAREFUL
+from topologies.overlays.skipgraph.node import SkipGraphNode
+from topologies.overlays.skipgraph.numeric_routing import Addressed, NumericRouter, hashed
+from topologies.services.dht.entry import Entry
+from topologies.services.dht.outbox import Outbox, Trail
+
+LIFETIME_PERIODS = 2.2
+"""Over two, so that an entry whose last renewal died with its owner lasts until the next."""
+
+Posting = tuple[str, str]
+"""The key at which an insert starts, and the path of the entry that names this node."""
+
+
+class Withdraw(Addressed, frozen=True):
+    """Goes the way of the insert, once. If it misses, expiry does its work."""
+
+    holder: int
+    key: str
+    path: str
+
+
+class Publisher:
+    def __init__(
+        self,
+        node: SkipGraphNode,
+        router: NumericRouter,
+        outbox: Outbox,
+        postings: Callable[[], list[Posting]],
+        on_published: Callable[[], None],
+    ) -> None:
+        self._node = node
+        self._router = router
+        self._outbox = outbox
+        self._postings = postings
+        self._on_published = on_published
+        self._trails: dict[Posting, Trail] = {}
+        self._unconfirmed: set[Posting] = set()
+
+    def start(self, already_stored: bool) -> None:
+        host = self._node.host
+        host.after(host.rng.uniform(0, self._node.settings.refresh_period_s), self._refresh)
+        if already_stored:
+            self._trails = {posting: {} for posting in self._postings()}
+        else:
+            self.update()
+
+    def update(self) -> None:
+        """Bring the DHT into line with the node's labels."""
+        wanted = dict.fromkeys(self._postings())
+        self._withdraw([posting for posting in self._trails if posting not in wanted])
+        self._publish([posting for posting in wanted if posting not in self._trails])
+
+    def withdraw_all(self) -> None:
+        self._withdraw(list(self._trails))
+
+    def _refresh(self) -> None:
+        self._node.host.after(self._node.settings.refresh_period_s, self._refresh)
+        self._publish([posting for posting in self._postings() if posting not in self._unconfirmed])
+
+    def _publish(self, postings: list[Posting]) -> None:
+        node = self._node
+        lifetime_s = LIFETIME_PERIODS * node.settings.refresh_period_s
+        self._unconfirmed.update(postings)
+        for posting in postings:
+            key, path = posting
+            trail = self._trails.setdefault(posting, {})
+            self._outbox.publish(key, Entry(path, {node.node: lifetime_s}, {}), trail, partial(self._stored, posting))
+        if not self._unconfirmed:
+            self._on_published()
+
+    def _stored(self, posting: Posting, trail: Trail) -> None:
+        self._unconfirmed.discard(posting)
+        if posting in self._trails:
+            self._trails[posting] = trail
+        else:
+            self._withdraw([posting])  # Its label has gone while it was on its way.
+        if not self._unconfirmed:
+            self._on_published()
+
+    def _withdraw(self, postings: list[Posting]) -> None:
+        for posting in postings:
+            self._trails.pop(posting, None)
+            key, path = posting
+            target = hashed(key, self._node.alphabet)
+            self._router.route(Withdraw(self._node.node, key, path, target=target, receipt=CAREFUL))

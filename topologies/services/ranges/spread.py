@@ -1,0 +1,266 @@
+"""Range queries: approach the range, then divide it among neighbours until every part is accounted for.
+
+Each node that a part reaches tells the issuer which spans it vouches for: its own keys, and the emptiness up to
+its trusted level-0 links. The query is complete when those cover the range, and a retry asks for the gaps alone.
+To save messages, an answer rides along with a part that is passed on, where links are swift.
+A part that cannot be passed on or vouched for is dropped, and so stays a gap. No link that wraps is ever taken.
+"""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from itertools import pairwise
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from topologies.common.failure_detector import Routed
+from topologies.common.protocol import UPKEEP, Host, Message, Profile, Settings
+from topologies.common.recent import Recent
+from topologies.common.search import Search
+from topologies.common.text import TextQuery
+from topologies.overlays.skipgraph.keys import HIGHEST, LOWEST, Key, Span, just_after, middle, owner
+from topologies.overlays.skipgraph.node import SkipGraphNode
+from topologies.overlays.skipgraph.table import Row
+from topologies.services.ranges.next_hops import Signposts
+from topologies.services.ranges.spans import Gaps
+
+LONG_PATH = 32
+"""Beyond this, repeats are dropped: in a loop, links that repeat messages would multiply them at every hop."""
+MOST_LONG_PATHS_REMEMBERED = 256
+MOST_SPANS_CARRIED = 3
+"""Then the answer goes to the issuer, who would take a long silence for a loss."""
+
+
+class Covered(Message, frozen=True, gc=False):
+    query: int
+    spans: list[Span]
+    results: dict[int, int]
+    """With the hops to each."""
+
+
+class Spread(Routed, frozen=True, gc=False):
+    query: int
+    issuer: int
+    spans: list[Span]
+    hops: int
+    condition: TextQuery | None
+    """What a node with a key in the range must also match to be a result."""
+    covered: Covered | None = None
+    """The answer of the nodes before, for the receiver to send with its own."""
+
+
+class RangeSearch(Search):
+    def __init__(self, issuer: "RangeNode", number: int, spans: list[Span], condition: TextQuery | None):
+        super().__init__(issuer, issuer.watch, issuer.range_searches, number)
+        self.gaps = Gaps(spans)
+        self._issuer = issuer
+        self._condition = condition
+
+    def retry(self) -> None:
+        self.ask_for(self.gaps.spans())
+
+    def ask_for(self, spans: list[Span]) -> None:
+        issuer = self._issuer
+        issuer.spread(Spread(self.number, issuer.node, spans, 0, self._condition, receipt=self.receipt))
+
+
+class Division(Struct, gc=False):
+    """What one node makes of the spans that it was given."""
+
+    vouched: list[Span] = []
+    passed_on: dict[int, list[Span]] = {}
+    """By physical node, so that each gets one message."""
+    has_key: bool = False
+
+    def pass_on(self, key: Key, low: Key, high: Key) -> None:
+        self.passed_on.setdefault(owner(key), []).append((low, high))
+
+    def vouch(self, low: Key, high: Key) -> None:
+        if self.vouched and self.vouched[-1][1] == low:
+            low = self.vouched.pop()[0]
+        self.vouched.append((low, high))
+
+
+class RangeNode(SkipGraphNode):
+    """Divides by split-forward broadcasting (SFB). A subclass may divide otherwise."""
+
+    hop_limit = 2000
+    """Ends a loop between nodes whose cards of each other are out of date. The largest alphabet needs hundreds."""
+
+    def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
+        super().__init__(host, profile, settings)
+        self.range_searches: dict[int, RangeSearch] = {}
+        self._looping = Recent(MOST_LONG_PATHS_REMEMBERED)
+        self.handle(Spread, self._on_spread)
+        self.handle(Covered, self._on_covered)
+
+    def search_range(self, number: int, spans: list[Span], condition: TextQuery | None = None) -> None:
+        RangeSearch(self, number, spans, condition).ask_for(sorted(spans))
+
+    def spread(self, message: Spread) -> None:
+        division = Division()
+        for low, high in message.spans:
+            self.divide(division, low, high)
+        covered = self._answer(message, division) if division.vouched else message.covered
+        query, hops = message.query, message.hops + 1
+        for peer, spans in division.passed_on.items() if hops <= self.hop_limit else ():
+            if message.receipt:  # Only a retry is careful, and a retry is upkeep.
+                self.watch.forward(peer, replace(message, spans=spans, hops=hops), UPKEEP, self._spread_again)
+                continue
+            self.prober.tried.add(peer)
+            carried = None
+            if covered and len(covered.spans) <= MOST_SPANS_CARRIED and self.watch.is_swift:
+                carried, covered = covered, None
+            self.host.send(peer, Spread(query, message.issuer, spans, hops, message.condition, carried), query)
+        if covered:
+            self.host.send(message.issuer, covered)
+
+    def _answer(self, message: Spread, division: Division) -> Covered:
+        is_result = division.has_key and (not message.condition or message.condition.matches(self.labels))
+        spans, results = division.vouched, {self.node: message.hops} if is_result else {}
+        if earlier := message.covered:
+            spans, results = earlier.spans + spans, results | earlier.results
+        return Covered(message.query, spans, results)
+
+    def _spread_again(self, message: Spread) -> None:
+        self.spread(replace(message, hops=message.hops - 1))
+
+    def _on_spread(self, sender: int, message: Spread) -> None:
+        if message.receipt:
+            if self.watch.accept(sender, message):
+                self.spread(message)
+        elif message.hops <= LONG_PATH or self._looping.is_new((message.query, message.hops, *message.spans)):
+            self.spread(message)
+
+    def _on_covered(self, sender: int, answer: Covered) -> None:
+        if search := self.range_searches.get(answer.query):
+            for node, hops in answer.results.items():
+                search.deliver(node, hops)
+            for span in answer.spans:
+                if search.gaps.close(*span):
+                    search.moved()
+            if not search.gaps:
+                search.finish()
+
+    # Inside the range
+
+    def divide(self, division: Division, low: Key, high: Key) -> None:
+        keys = self.table.keys
+        first, end = bisect_left(keys, low), bisect_left(keys, high)
+        if first == end:
+            self.approach(division, low, high)
+            return
+        # Own virtual nodes take their shares first, so that the query never comes back for one of them.
+        division.has_key = True
+        rows = self.table.rows
+        if low < keys[first]:
+            self.divide_side(division, rows[first], low, keys[first], leftward=True)
+        for place in range(first, end):
+            key, bound = keys[place], keys[place + 1] if place + 1 < end else high
+            division.vouch(key, just_after(key))
+            if just_after(key) < bound:
+                self.divide_side(division, rows[place], just_after(key), bound, leftward=False)
+
+    def divide_side(self, division: Division, row: Row, low: Key, high: Key, leftward: bool) -> None:
+        """Divide a span that begins, or if `leftward` ends, at the own key whose links are `row`."""
+        links = links_within(row, low, high, leftward)
+        if not (links and (cuts := self.usable(self.cut_points(links, low, high)))):
+            self.vouch_if_empty(division, low, high)
+        elif leftward:
+            bounds = [low, *map(just_after, cuts)]
+            for key, span in zip(cuts, pairwise(bounds), strict=True):
+                division.pass_on(key, *span)
+            self.vouch_if_empty(division, bounds[-1], high)
+        else:
+            self.vouch_if_empty(division, low, cuts[0])
+            for key, span in zip(cuts, pairwise([*cuts, high]), strict=True):
+                division.pass_on(key, *span)
+
+    def cut_points(self, links: list[Key], low: Key, high: Key) -> Sequence[Key]:
+        """The keys, in order, at which to cut a span that holds these links."""
+        return sorted(set(links))
+
+    def usable(self, keys: Sequence[Key]) -> Sequence[Key]:
+        return list(filter(self._is_usable, keys)) if self.watch.suspects else keys
+
+    def _is_usable(self, key: Key) -> bool:
+        return owner(key) not in self.watch.suspects
+
+    def vouch_if_empty(self, division: Division, low: Key, high: Key) -> bool:
+        """Vouch for a span without own keys if it lies between an own key and its trusted level-0 link."""
+        empty = self.linker.linked and (self._is_empty(low, high) if self.table.cards else not self.linker.doubted)
+        if empty and low < high:
+            division.vouch(low, high)
+        return empty
+
+    def _is_empty(self, low: Key, high: Key) -> bool:
+        keys, rows = self.table.keys, self.table.rows
+        place = bisect_left(keys, low)
+        if place > 0:
+            link = rows[place - 1][1]
+            if high <= (link if link > keys[place - 1] else HIGHEST) and self.trusts(owner(link)):
+                return True
+        if place == len(keys):
+            return False
+        link = rows[place][0]
+        return (just_after(link) if link < keys[place] else LOWEST) <= low and self.trusts(owner(link))
+
+    # On the way to the range
+
+    def approach(self, division: Division, low: Key, high: Key) -> None:
+        """Pass the span whole to the known key that is closest to it."""
+        signposts, own = self.signposts(), self.table.own
+        if step := signposts.ahead(low, high):
+            division.pass_on(step, low, high)
+            return
+        known = signposts.known
+        start = bisect_left(known, low)
+        below, above = known[start - 1] if start else None, known[start] if start < len(known) else None
+        if not ((below in own or above in own) and self.vouch_if_empty(division, low, high)):
+            step = closer(below, above, low, high) if below and above else below or above
+            if step is not None and step not in own:
+                division.pass_on(step, low, high)
+
+    def signposts(self) -> Signposts:
+        derived, suspects = self.table.derived, self.watch.suspects
+        name = "detour signposts" if suspects else "signposts"
+        signposts: Signposts | None = derived.get(name)
+        if signposts is None or (suspects and suspects.keys() != derived["avoided"]):
+            known = self.usable(self.known_keys())
+            signposts = derived[name] = Signposts(known, self.table.keys, self.anchors(known))
+            if suspects:
+                derived["avoided"] = set(suspects)
+        return signposts
+
+    def anchors(self, known: Sequence[Key]) -> Sequence[Key]:
+        """A Skip Graph search never passes its target, so it stays on the side of the closest own key."""
+        return self.table.keys
+
+    def known_keys(self) -> list[Key]:
+        known: list[Key] | None = self.table.derived.get("known")
+        if known is None:
+            known = self.table.derived["known"] = self.keys_to_route_by()
+        return known
+
+    def keys_to_route_by(self) -> list[Key]:
+        """The own keys and the links of all virtual nodes, in order."""
+        found = set(self.table.keys)
+        for key, row in zip(self.table.keys, self.table.rows, strict=True):
+            found.update(link for link in row[::2] if link < key)
+            found.update(link for link in row[1::2] if link > key)
+        return sorted(found)
+
+
+def links_within(row: Row, low: Key, high: Key, leftward: bool) -> list[Key]:
+    """The links on one side that lie in a span which borders on their key. Each level's is further than the last."""
+    links = []
+    for link in row[0 if leftward else 1 :: 2]:
+        if not low <= link < high:
+            break
+        links.append(link)
+    return links
+
+
+def closer(below: Key, above: Key, low: Key, high: Key) -> Key:
+    """Read keys as numbers to compare the two sides. Every node measures alike, so each hop comes closer."""
+    return below if middle(low, high) <= middle(below, above) else above

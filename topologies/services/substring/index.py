@@ -1,0 +1,183 @@
+"""Substring search through an index in the DHT: fetch entries, then send the query to each node that they name.
+
+A node that is named checks its own labels, so an entry that is out of date costs a message and never a wrong result.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from typing import ClassVar
+
+from topologies.common.protocol import UPKEEP, Host, Message, Profile, Result, Settings
+from topologies.common.search import Search
+from topologies.common.text import TextQuery
+from topologies.overlays.skipgraph.numeric_routing import Addressed, hashed
+from topologies.services.dht.node import DhtNode
+
+
+class Lookup(Addressed, frozen=True):
+    takes_shortcuts: ClassVar[bool] = False  # also when sent again, or loss would seem to shorten paths
+
+    search: int
+    issuer: int
+    key: str
+
+
+class Listing(Message, frozen=True):
+    """An entry as its owner gives it. Without one, `path` is empty."""
+
+    search: int
+    key: str
+    hops: int
+    path: str = ""
+    holders: tuple[int, ...] = ()
+    children: tuple[str, ...] = ()
+
+
+class Visit(Message, frozen=True):
+    search: int
+    query: TextQuery
+    hops: int
+
+
+class Visited(Message, frozen=True):
+    search: int
+    is_result: bool
+
+
+class IndexSearch(Search):
+    """A subclass fetches entries and names holders. When no fetch is open any more, those are visited."""
+
+    def __init__(self, issuer: "IndexNode", number: int, query: TextQuery) -> None:
+        super().__init__(issuer, issuer.watch, issuer.searches, number)
+        self.issuer = issuer
+        self.query = query
+        self._fetching: dict[str, int] = {}
+        """Each open key, with the hops that led up to its lookup."""
+        self._named: dict[int, int] = {}
+        self._visited: set[int] = set()
+        self._visiting: set[int] = set()
+        self._lost_a_holder = False
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    @abstractmethod
+    def fetched(self, listing: Listing) -> None: ...
+
+    def fetch(self, key: str, hops: int) -> None:
+        self._fetching[key] = hops
+        self._look_up(key, self.number)
+
+    def name(self, holder: int, hops: int) -> None:
+        self._named[holder] = min(hops, self._named.get(holder, hops))
+
+    def retry(self) -> None:
+        for key in self._fetching:
+            self._look_up(key, UPKEEP)
+        for holder in sorted(self._visiting):
+            self.issuer.watch.suspect(holder)
+            self.issuer.host.send(holder, Visit(self.number, self.query, self._named[holder] + 1))
+        # A lookup that is stuck must not cost the results that are known already.
+        self._visit_named()
+
+    def on_listing(self, listing: Listing) -> None:
+        if self._fetching.pop(listing.key, None) is not None:
+            self.moved()
+            self.fetched(listing)
+            if not self._fetching:
+                self._visit_named()
+                self._end_if_done()
+
+    def on_visited(self, holder: int, is_result: bool) -> None:
+        if holder in self._visiting:
+            self._visiting.remove(holder)
+            self.moved()
+            if is_result:
+                self.deliver(holder, 0 if holder == self.issuer.node else self._named[holder] + 1)
+            self._end_if_done()
+
+    def on_gone(self, holder: int) -> None:
+        if holder in self._visiting:
+            self._lost_a_holder = True
+            self.on_visited(holder, is_result=False)
+
+    def _look_up(self, key: str, counted_as: int) -> None:
+        issuer, hops = self.issuer, self._fetching[key]
+        target = hashed(key, issuer.alphabet)
+        issuer.router.route(
+            Lookup(
+                self.number,
+                issuer.node,
+                key,
+                target=target,
+                query=counted_as,
+                hops=hops,
+                receipt=self.receipt,
+            )
+        )
+
+    def _visit_named(self) -> None:
+        for holder in sorted(self._named.keys() - self._visited):
+            self._visited.add(holder)
+            self._visiting.add(holder)
+            self.issuer.host.send(holder, Visit(self.number, self.query, self._named[holder] + 1), self.number)
+
+    def _end_if_done(self) -> None:
+        if not self._fetching and not self._visiting:
+            # From here, a holder that is dead looks the same as one that is cut off.
+            self.finish("partial" if self._lost_a_holder else "complete")
+
+
+class IndexNode(DhtNode):
+    query_type = TextQuery
+    search_type: type[IndexSearch]
+    shortest_word = 1
+
+    def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
+        super().__init__(host, profile, settings)
+        self.searches: dict[int, IndexSearch] = {}
+        self.handle_at_owner(Lookup, self._on_lookup)
+        self.handle(Listing, self.on_listing)
+        self.handle(Visit, self._on_visit)
+        self.handle(Visited, self._on_visited)
+
+    @classmethod
+    def supports(cls, query: TextQuery) -> bool:
+        return min(map(len, query.literals), default=0) >= cls.shortest_word
+
+    @classmethod
+    def selects(cls, query: TextQuery, labels: Iterable[str]) -> bool:
+        return query.matches(labels)
+
+    def ask(self, number: int, query: TextQuery) -> None:
+        if self.supports(query):
+            self.search_type(self, number, query).start()
+        else:
+            self.host.report_result(number, Result("unsupported"))
+
+    def on_gone(self, peer: int) -> None:
+        super().on_gone(peer)
+        for search in list(self.searches.values()):
+            search.on_gone(peer)
+
+    def on_listing(self, sender: int, listing: Listing) -> None:
+        if search := self.searches.get(listing.search):
+            search.on_listing(listing)
+
+    def _on_lookup(self, lookup: Lookup, sure: bool) -> None:
+        hops = lookup.hops + (lookup.issuer != self.node)
+        if entry := self.read(lookup.key):
+            holders, children = tuple(entry.holders), tuple(entry.children)
+            listing = Listing(lookup.search, lookup.key, hops, entry.path, holders, children)
+        elif sure and self.linker.linked:
+            listing = Listing(lookup.search, lookup.key, hops)
+        else:
+            return  # "There is none" may be untrue just now. The issuer will ask again.
+        self.host.send(lookup.issuer, listing, lookup.query)
+
+    def _on_visit(self, sender: int, visit: Visit) -> None:
+        self.host.send(sender, Visited(visit.search, self.selects(visit.query, self.labels)))
+
+    def _on_visited(self, sender: int, visited: Visited) -> None:
+        if search := self.searches.get(visited.search):
+            search.on_visited(sender, visited.is_result)

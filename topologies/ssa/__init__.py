@@ -1,1 +1,0 @@
-"""Skip Suffix Array (Banno and Shudo): every suffix of every label is a virtual node of the Skip Graph."""
