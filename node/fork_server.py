@@ -66,7 +66,7 @@ Order = Configure | Start | Signal
 Notice = Opened | Exited | Failed
 
 
-class Nursery:
+class ForkServer:
     def __init__(self, stream: socket.socket, folder: str) -> None:
         self._epoll = select.epoll()
         self.channel = Channel(stream, msgspec.msgpack.Decoder(Order).decode, self._epoll)
@@ -130,9 +130,9 @@ class Nursery:
         # We reap by id. Left in this set, each child would be polled at every start and keep two pipes open.
         multiprocess.process._children.discard(process)
 
-    def _be_node(self, profile: Profile, nursery: int) -> None:
+    def _be_node(self, profile: Profile, fork_server: int) -> None:
         try:
-            die_with(nursery)
+            die_with(fork_server)
             self.channel.stream.close()
             self._epoll.close()
             signal.set_wakeup_fd(-1)
@@ -180,13 +180,13 @@ def main() -> None:
     parent = tempfile.gettempdir()
     fits = len(os.fsencode(parent)) + len("/skipyard-12345678") <= LONGEST_FOLDER_BYTES
     folder = tempfile.mkdtemp(prefix="skipyard-", dir=parent if fits else "/tmp")
-    nursery = Nursery(socket.socket(fileno=int(sys.argv[1])), folder)
+    fork_server = ForkServer(socket.socket(fileno=int(sys.argv[1])), folder)
     try:
-        nursery.serve()
+        fork_server.serve()
     except EOFError:
         pass
     except Exception:
-        nursery.channel.send(Failed(traceback.format_exc()))
+        fork_server.channel.send(Failed(traceback.format_exc()))
     finally:
-        nursery.kill_all()
+        fork_server.kill_all()
         shutil.rmtree(folder, ignore_errors=True)

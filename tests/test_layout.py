@@ -28,7 +28,7 @@ def test_protocols_use_no_global_random_state():
     assert used == {"Random"}
 
 
-def test_the_nursery_loads_nothing_heavy():
+def test_the_fork_server_loads_nothing_heavy():
     code = (
         "import sys, node.fork_server, skipyard.method; from topologies.methods import METHODS;"
         "[node.fork_server.load_protocol(source) for source in METHODS.values()];"

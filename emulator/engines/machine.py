@@ -17,9 +17,9 @@ from emulator.errors import BadInput
 PROCESS_MIB = 4.8
 CONNECTION_MIB = 0.075
 """Both ends."""
-FEWEST_CONNECTIONS_MEASURED = 36
+MIN_CONNECTIONS_MEASURED = 36
 """A smaller pool has more that are closing, and is not known to save anything."""
-MOST_CONNECTIONS_USED = 60
+MAX_CONNECTIONS_USED = 60
 """On average, by a node with few labels. `LABEL_MIB` allows for the rest."""
 SIM_NODE_MIB = 0.008
 LABEL_MIB = {"process": 0.4, "sim": 0.012}
@@ -47,7 +47,7 @@ def cores() -> int:
 
 
 def node_mib(engine: str, nodes: int, labels_per_node: float, connections: int) -> float:
-    used = min(max(connections, FEWEST_CONNECTIONS_MEASURED), nodes // 2, MOST_CONNECTIONS_USED)
+    used = min(max(connections, MIN_CONNECTIONS_MEASURED), nodes // 2, MAX_CONNECTIONS_USED)
     fixed_mib = SIM_NODE_MIB if engine == "sim" else PROCESS_MIB + CONNECTION_MIB * used
     return fixed_mib + LABEL_MIB[engine] * labels_per_node
 

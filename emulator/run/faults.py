@@ -9,7 +9,7 @@ YOUNGEST_ACTOR_S = 5.0
 """A newcomer is given this long to join before it is picked to issue a query or change a label."""
 
 
-class Disturber:
+class FaultInjector:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._plan = network.plan

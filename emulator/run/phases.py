@@ -10,7 +10,7 @@ from emulator.measure import verdict
 from emulator.measure.census import Census
 from emulator.measure.ledger import Query, Totals
 from emulator.output.records import MethodInfo, PhaseInfo
-from emulator.run.faults import Disturber
+from emulator.run.faults import FaultInjector
 from emulator.run.monitor import Monitor
 from emulator.run.network import Network
 from emulator.run.routes import route_of, worth_drawing
@@ -20,7 +20,7 @@ from node.control import TRACED
 Progress = Callable[[str, str, float, float | None], None]
 """Called with the method, what it is doing, how far it has come, and how far it has to go if that is known."""
 
-MOST_UNWRITTEN_QUERIES = 5000
+MAX_UNWRITTEN_QUERIES = 5000
 PRELOADS_IN_FLIGHT = 256
 TRACED_QUERIES = 20
 LAST_CENSUS_S = 2.0
@@ -172,12 +172,12 @@ class Phases:
     def run_schedule(self) -> None:
         """Churn, faults and queries, each at its time whatever has become of the earlier ones."""
         network, schedule = self.network, self.network.plan.schedule
-        disturber, began_s, lateness_s = Disturber(network), network.now, 0.0
+        injector, began_s, lateness_s = FaultInjector(network), network.now, 0.0
         for step in schedule:
             self._monitor_until(began_s + step.at_s)
             lateness_s = max(lateness_s, network.now - began_s - step.at_s)
             self._show("churn", step.at_s, schedule.duration_s)
-            disturber.carry_out(step)
+            injector.carry_out(step)
         self._monitor_until(began_s + schedule.duration_s)
         while network.open_queries:
             self._monitor.tick()
@@ -225,7 +225,7 @@ class Phases:
     def _run_batch(self, batch: Iterable[Request], to_trace: int = 0) -> Iterator[Query]:
         """Yields each query as it is issued, and ends when all have."""
         network, monitor, concurrency = self.network, self._monitor, self._scenario.queries.concurrency
-        most_unwritten = max(MOST_UNWRITTEN_QUERIES, self._scenario.nodes)
+        most_unwritten = max(MAX_UNWRITTEN_QUERIES, self._scenario.nodes)
         census = None
         for place, request in enumerate(batch if network.members.running() else ()):
             yield network.issue(request, checked=True, traced=place < to_trace)

@@ -9,7 +9,7 @@ from topologies.overlays.skipgraph.keys import text_of
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.vectors import alphabet_of
 
-MOST_NODES_DRAWN = 32
+MAX_NODES_DRAWN = 32
 RESULTS_BEST_DRAWN = 8
 
 
@@ -28,18 +28,18 @@ def route_of(query: Query, network: Network) -> RouteRow:
 
 def _graph(network: Network) -> list[dict[str, Any]] | None:
     protocol, members = network.method.protocol, network.members.running()
-    if not issubclass(protocol, SkipGraphNode) or len(members) > MOST_NODES_DRAWN:
+    if not issubclass(protocol, SkipGraphNode) or len(members) > MAX_NODES_DRAWN:
         return None
-    cards, alphabet = (
-        [protocol.card_of(member.profile) for member in members],
+    descriptors, alphabet = (
+        [protocol.descriptor_of(member.profile) for member in members],
         alphabet_of(network.method.spec.settings.alphabet),
     )
-    ranks = {key: rank for rank, key in enumerate(sorted(key for card in cards for key in card.keys))}
+    ranks = {key: rank for rank, key in enumerate(sorted(key for descriptor in descriptors for key in descriptor.keys))}
     return [
         {
-            "node": card.node,
-            "vector": alphabet.digits(card.vector),
-            "keys": [(text_of(key), ranks[key]) for key in card.keys],
+            "node": descriptor.node,
+            "vector": alphabet.digits(descriptor.vector),
+            "keys": [(text_of(key), ranks[key]) for key in descriptor.keys],
         }
-        for card in cards
+        for descriptor in descriptors
     ]

@@ -17,7 +17,7 @@ from emulator.inputs.traces import read_trace
 QUIET_TAIL_S = 10.0
 """Without `[churn]`, the phase goes on for this long after the last fault."""
 LONGEST_VACANCY_S = 1.0
-MOST_STEPS = 2_000_000
+MAX_STEPS = 2_000_000
 
 
 class Step(Struct, frozen=True, order=True):
@@ -41,8 +41,8 @@ class Schedule:
         else:
             self.duration_s = max(faults).at_s + QUIET_TAIL_S if faults else 0.0
         turnover = 0 if churn.model in ("none", "trace") else 2 * scenario.nodes / churn.mean_uptime_s
-        if (turnover + churn.label_changes_per_s) * self.duration_s > MOST_STEPS:
-            raise BadInput(f"This churn has over {MOST_STEPS:,} events. Lower churn.duration_s or its rates.")
+        if (turnover + churn.label_changes_per_s) * self.duration_s > MAX_STEPS:
+            raise BadInput(f"This churn has over {MAX_STEPS:,} events. Lower churn.duration_s or its rates.")
         rng = Random(f"{scenario.seed} churn")
         comings = _replayed if churn.model == "trace" else _drawn
         self._steps = faults + ([] if churn.model == "none" else list(comings(churn, scenario.nodes, rng)))

@@ -14,7 +14,7 @@ from topologies.common.patterns import BadPattern
 from topologies.common.protocol import Profile, Protocol, Result
 from topologies.common.text import TextQuery
 
-MOST_SCANS_KEPT = 20_000
+MAX_SCANS_KEPT = 20_000
 
 
 def text_query(text: str, is_pattern: bool, keep_case: bool) -> TextQuery:
@@ -51,7 +51,7 @@ class Corpus:
 
     def matching(self, query: TextQuery) -> Set[int]:
         if query not in self._scans:
-            if len(self._scans) >= MOST_SCANS_KEPT:
+            if len(self._scans) >= MAX_SCANS_KEPT:
                 self._scans.clear()
             self._scans[query] = self._scan(query)
         return self._scans[query]

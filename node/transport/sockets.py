@@ -28,7 +28,7 @@ RECONNECT_MS, SLOWEST_RECONNECT_MS = 200, 30_000
 GOODBYE_BYTES = 4
 """A goodbye is its sender's number. Every message is longer."""
 GOODBYE_WAIT_S = 30.0
-MOST_ROUNDS_PER_TURN = 256
+MAX_ROUNDS_PER_TURN = 256
 """Then the timers get their turn."""
 
 # These are the bare sockets and plain numbers: pyzmq's wrappers and enums cost more than the calls do.
@@ -129,7 +129,7 @@ class Sockets:
                 if name is not None:
                     self._callers[sender] = name
                 on_message(sender, query, message)
-            if (rounds := rounds + 1) == MOST_ROUNDS_PER_TURN:
+            if (rounds := rounds + 1) == MAX_ROUNDS_PER_TURN:
                 return
             ready = zmq_poll([*used.items()], 0)
             used.clear()

@@ -1,6 +1,6 @@
 """The wire format. A message is msgpack, `[sender, query, message]`, and is decoded only into types that are handled.
 
-Building a decoder touches much of the interpreter's memory, which a forked node would have to copy. So the nursery
+Building a decoder touches much of the interpreter's memory, which a forked node would have to copy. So the fork server
 does most of that once, with `prepare`.
 """
 

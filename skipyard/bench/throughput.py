@@ -88,7 +88,7 @@ def _relay_like(network: Network) -> Iterator[_Relay]:
             engine.start(member.profile)
         _collect(engine, nodes)
         for node in range(nodes):
-            engine.send(node, control.Preload([card.node for card in graph.neighbours(node)]))
+            engine.send(node, control.Preload([descriptor.node for descriptor in graph.neighbours(node)]))
         _collect(engine, nodes)
         with closing(Sockets(nodes, engine.wiring)) as starter:
             yield _Relay(engine, starter, network)

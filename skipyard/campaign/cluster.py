@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from emulator.config.scenario import Scenario
 from emulator.config.scenario_file import PATH_KEYS
-from emulator.engines.cluster.remote_jobs import Errand, Files, Outcome, run_errands
+from emulator.engines.cluster.remote_jobs import Files, Outcome, RemoteJob, run_remote_jobs
 from emulator.errors import RunFailed
 from skipyard.campaign.file import PlannedRun
 from skipyard.campaign.folder import input_digests
@@ -23,11 +23,13 @@ def simulate_on_cluster(jobs: Sequence[Job]) -> Generator[tuple[Job, Ending], No
     for settings in filter(None, dict.fromkeys(job.run.scenario.cluster for job in jobs)):
         here = [job for job in jobs if job.run.scenario.cluster == settings]
         scenarios = [replace(job.run.scenario, cluster=None) for job in here]
-        errands = [Errand(simulate, msgspec.json.encode(scenario), _named_files(scenario)) for scenario in scenarios]
-        paths = {path for errand in errands for path in errand.inputs}
+        remote_jobs = [
+            RemoteJob(simulate, msgspec.json.encode(scenario), _named_files(scenario)) for scenario in scenarios
+        ]
+        paths = {path for remote_job in remote_jobs for path in remote_job.inputs}
         files = {path: _read_unchanged(path, here[0].inputs[path]) for path in paths}
         methods = {method for scenario in scenarios for method in scenario.methods}
-        with closing(run_errands(settings, errands, files, methods)) as outcomes:
+        with closing(run_remote_jobs(settings, remote_jobs, files, methods)) as outcomes:
             for number, outcome in outcomes:
                 yield here[number], _take_in(here[number], outcome)
 

@@ -22,7 +22,7 @@ from emulator.errors import BadInput
 from emulator.inputs.formats.toml import read_toml
 
 BUNDLED = Path(__file__).with_name("bundled")
-MOST_RUNS = 10_000
+MAX_RUNS = 10_000
 LONGEST_SLUG = 60
 
 Sweep = dict[str, list[Any]]
@@ -59,8 +59,8 @@ def load_campaign(source: str | Path, overrides: Mapping[str, Any] | None = None
     swept_by_flag = _read_sweep(flagged)
     sweep = _read_sweep({"sweep": keys.pop("sweep", {})}) | swept_by_flag
     _refuse_conflicts(sweep, overrides)
-    if (runs := repeats * math.prod(map(len, sweep.values()))) > MOST_RUNS:
-        raise BadInput(f"This campaign has {runs:,} runs, and the limit is {MOST_RUNS:,}.")
+    if (runs := repeats * math.prod(map(len, sweep.values()))) > MAX_RUNS:
+        raise BadInput(f"This campaign has {runs:,} runs, and the limit is {MAX_RUNS:,}.")
 
     def scenario_at(point: Keys) -> Scenario:
         # Paths count from the file if it gives them, and from the working folder if a flag does.

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from emulator.measure.ledger import Query
 from topologies.common.protocol import Links, Outcome
-from topologies.overlays.skipgraph.keys import Card, owner, text_of
+from topologies.overlays.skipgraph.keys import NodeDescriptor, owner, text_of
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ def route_of(query: Query) -> list[Hop]:
     return sorted(map(Hop._make, query.edges), key=lambda hop: (hop.hops or distance.get(hop.sender, 0) + 1, hop[:2]))
 
 
-def links_of(card: Card, rows: Links) -> Iterator[Link]:
-    for key, row in zip(card.keys, rows, strict=True):
+def links_of(descriptor: NodeDescriptor, rows: Links) -> Iterator[Link]:
+    for key, row in zip(descriptor.keys, rows, strict=True):
         for place, to_key in enumerate(row):
             yield Link(text_of(key), place // 2, "right" if place % 2 else "left", text_of(to_key), owner(to_key))

@@ -26,7 +26,7 @@ from skipyard.live.answers import Answer, Link, Trace, answer_to, links_of, rout
 from skipyard.live.keeper import Keeper, KeptNetwork, Setback
 from topologies.overlays.skipgraph.node import SkipGraphNode
 
-MOST_JOINS = 1000
+MAX_JOINS = 1000
 EXIT_TIMEOUT_S = 10.0
 
 Nodes = int | Iterable[int]
@@ -91,7 +91,7 @@ class LiveNetwork:
             member, protocol = _running(network, node), network.method.protocol
             if not issubclass(protocol, SkipGraphNode):
                 raise BadInput(f"{self.method} is not built on the Skip Graph, so its table cannot be shown.")
-            return list(links_of(protocol.card_of(member.profile), network.inspect(member.node)))
+            return list(links_of(protocol.descriptor_of(member.profile), network.inspect(member.node)))
 
         return self._call(work)
 
@@ -155,7 +155,7 @@ class LiveNetwork:
         def work(network: KeptNetwork) -> int:
             node, timeout_s = len(network.members), scenario.upkeep.settle_timeout_s
             if node >= network.plan.client_node:
-                raise BadInput(f"At most {MOST_JOINS:,} nodes can be joined by hand. Start with more `nodes`.")
+                raise BadInput(f"At most {MAX_JOINS:,} nodes can be joined by hand. Start with more `nodes`.")
             if scenario.engine != "sim" and scenario.cluster is None:
                 machine.make_room(scenario.engine, 1, len(given), scenario.network.connections)
             network.start(network.profile(node, given or None))
@@ -279,7 +279,7 @@ _Action = Callable[[KeptNetwork, int], None]
 def _plan_for(scenario: Scenario) -> Plan:
     """The scenario's first method and its network, without its queries, churn and faults."""
     queries = Queries(count=0, timeout_s=scenario.queries.timeout_s)
-    plan = Plan(replace(scenario, methods=scenario.methods[:1], queries=queries, churn=None, faults=[]), MOST_JOINS)
+    plan = Plan(replace(scenario, methods=scenario.methods[:1], queries=queries, churn=None, faults=[]), MAX_JOINS)
     if plan.methods[0].protocol.workload != "substring":
         raise BadInput(f"A live network searches labels, and {plan.methods[0].name} does not. Use it in a run.")
     return plan

@@ -36,8 +36,8 @@ Outcome = TypeVar("Outcome")
 
 PAPER_NODES = 10_000
 PROCESS_NODES = 200
-FEWEST_NODES = 16
-MOST_MEMORY_MIB = 3600
+MIN_NODES = 16
+MAX_MEMORY_MIB = 3600
 """For all workers together, which leaves the parent room within 4 GiB."""
 WORKER_MIB = 200
 NEVER_S = 1e6
@@ -111,7 +111,7 @@ class Study:
         `work` must be importable, and quickly so: workers have no use for pandas. Real processes need the whole
         machine, so their jobs run one at a time.
         """
-        room = min(MOST_MEMORY_MIB, machine.free_memory_mib()) // (WORKER_MIB + node_mib * self.setup.nodes)
+        room = min(MAX_MEMORY_MIB, machine.free_memory_mib()) // (WORKER_MIB + node_mib * self.setup.nodes)
         workers = min(machine.cores(), int(room)) if self.setup.engine == "sim" else 1
         outcomes: dict[int, Outcome] = {}
         self._progress(activity, "measuring", 0, len(jobs))
@@ -174,8 +174,8 @@ def _checked(name: str, setup: Setup) -> tuple[Paper, list[str]]:
         raise BadInput(f"The experiments of {name} use no labels, so --labels would change nothing.")
     if not setup.labels and (setup.column or setup.encoding):
         raise BadInput("--column and --encoding describe the file of --labels, which is missing.")
-    if setup.nodes < FEWEST_NODES:
-        raise BadInput(f"The experiments need at least {FEWEST_NODES} nodes, and --nodes is {setup.nodes}.")
+    if setup.nodes < MIN_NODES:
+        raise BadInput(f"The experiments need at least {MIN_NODES} nodes, and --nodes is {setup.nodes}.")
     plan = Plan(setup.scenario(paper.method))
     return paper, [plan.population.how_read] if plan.population.how_read else []
 

@@ -50,17 +50,17 @@ def start(out, *flags, **popen):
 
 @pytest.fixture
 def running(tmp_path):
-    """A run in its churn phase, with one node stopped: the orchestrator, its nursery and the nodes."""
+    """A run in its churn phase, with one node stopped: the orchestrator, its fork server and the nodes."""
     with start(tmp_path / "run", "--set", PAUSED_FOR_LONG) as run:
         try:
             family = psutil.Process(run.pid).children
             until(lambda: any(child.status() == psutil.STATUS_STOPPED for child in family(recursive=True)))
-            (nursery,) = family()
-            nodes = nursery.children()
+            (fork_server,) = family()
+            nodes = fork_server.children()
             assert len(nodes) == NODES
             assert len(list(Path(os.environ["TMPDIR"]).glob("skipyard-*/[0-9]"))) == NODES
-            yield run, nursery, nodes
-            until(lambda: all(map(is_gone, [nursery, *nodes])))
+            yield run, fork_server, nodes
+            until(lambda: all(map(is_gone, [fork_server, *nodes])))
         finally:
             run.kill()
 
@@ -71,27 +71,27 @@ def info(tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_run_cleans_up_and_reports_what_it_has(running, tmp_path, number):
-    run, nursery, nodes = running
+    run, fork_server, nodes = running
     os.killpg(run.pid, number)  # as a terminal sends it
     output = run.communicate(timeout=90)[0]
     assert run.returncode == 130
-    assert all(map(is_gone, [nursery, *nodes]))
+    assert all(map(is_gone, [fork_server, *nodes]))
     assert "Traceback" not in output
     assert (info(tmp_path)["status"], info(tmp_path)["verdict"]) == ("interrupted", "unknown")
     assert (tmp_path / "run/report.html").exists()
 
 
 def test_the_nodes_of_a_killed_orchestrator_go_and_its_records_stay(running, tmp_path):
-    run, nursery, nodes = running
+    run, fork_server, nodes = running
     run.kill()
-    until(lambda: all(map(is_gone, [nursery, *nodes])))
+    until(lambda: all(map(is_gone, [fork_server, *nodes])))
     assert info(tmp_path)["status"] == "running"
     assert (tmp_path / "run/queries.jsonl").read_text().count('"phase":"steady"') == 9
 
 
-def test_a_killed_nursery_takes_its_nodes_along_and_fails_the_run(running):
-    run, nursery, _ = running
-    nursery.kill()
+def test_a_killed_fork_server_takes_its_nodes_along_and_fails_the_run(running):
+    run, fork_server, _ = running
+    fork_server.kill()
     assert "supervises the nodes has died" in run.communicate(timeout=90)[0]
     assert run.returncode == 1
 
@@ -129,8 +129,8 @@ def test_a_temporary_folder_too_long_for_a_socket_path_is_passed_over(tmp_path, 
 
 def test_nodes_are_forked_from_a_parent_without_zeromq_or_threads():
     with network_of("ssa", 2, engine="process") as network:
-        nursery = psutil.Process(network.members[0].pid).parent()
-        assert nursery.pid != os.getpid()
-        assert nursery.num_threads() == 1
-        descriptors = [os.readlink(link) for link in Path(f"/proc/{nursery.pid}/fd").iterdir()]
+        fork_server = psutil.Process(network.members[0].pid).parent()
+        assert fork_server.pid != os.getpid()
+        assert fork_server.num_threads() == 1
+        descriptors = [os.readlink(link) for link in Path(f"/proc/{fork_server.pid}/fd").iterdir()]
         assert not any("eventfd" in descriptor for descriptor in descriptors)

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from topologies.common.passive_view import Strangers
+from topologies.common.passive_view import PassiveView
 from topologies.common.protocol import UPKEEP, Message, Protocol, Timer
 from topologies.common.recent import Recent
 
@@ -20,13 +20,13 @@ PINGS_TO_GIVE_UP = 6
 PINGS_TO_CONFIRM_RUMOUR = 2
 RUMOUR_TOLD_PERIODS = 8
 RUMOUR_KEPT_PERIODS = 30
-MOST_RUMOURS_TOLD = 96
-MOST_RECEIPTS_KEPT = 256
-MOST_DETOURS = 6
-MOST_STRETCH = 12
+MAX_RUMOURS_TOLD = 96
+MAX_ACK_IDS_KEPT = 256
+MAX_DETOURS = 6
+MAX_STRETCH = 12
 SWIFT_SHARE_OF_RETRY = 0.1
-CAREFUL = -1
-"""The `receipt` with which a message starts if every hop is to acknowledge it."""
+WANTS_ACK = -1
+"""The `ack_id` with which a message starts if every hop is to acknowledge it."""
 
 
 class Ping(Message, frozen=True):
@@ -37,28 +37,28 @@ class Ping(Message, frozen=True):
 class Pong(Message, frozen=True):
     sent_at: float
     rumours: tuple[int, ...]
-    view: int
+    link_digest: int
     acquaintances: tuple[int, ...]
 
 
 class Ack(Message, frozen=True):
-    receipt: int
+    ack_id: int
 
 
 class Routed(Message, frozen=True, kw_only=True):
-    """A message that is passed on from node to node. Unless `receipt` is 0, each hop acknowledges it."""
+    """A message that is passed on from node to node. Unless `ack_id` is 0, each hop acknowledges it."""
 
-    receipt: int = 0
+    ack_id: int = 0
     detours: int = 0
 
 
 AnyRouted = TypeVar("AnyRouted", bound=Routed)
 
 
-class Watch:
+class FailureDetector:
     """One node's opinion of who is alive.
 
-    `view(peer)` sums up what this node thinks of a peer, and goes to that peer's `on_answer(peer, view)`.
+    `link_digest(peer)` sums up what this node thinks of a peer, and goes to that peer's `on_answer(peer, link_digest)`.
     `on_trouble()` is called when a peer is suspected or a death is heard of.
     """
 
@@ -67,20 +67,20 @@ class Watch:
         owner: Protocol,
         *,
         is_neighbour: Callable[[int], bool],
-        view: Callable[[int], int],
+        link_digest: Callable[[int], int],
         on_answer: Callable[[int, int], None],
         on_lost: Callable[[int], None],
         on_trouble: Callable[[], None] = lambda: None,
-        strangers: Strangers | None = None,
+        passive_view: PassiveView | None = None,
     ) -> None:
         self._host = owner.host
         self._settings = owner.settings
         self._is_neighbour = is_neighbour
-        self._view = view
+        self._link_digest = link_digest
         self._on_answer = on_answer
         self._on_lost = on_lost
         self._on_trouble = on_trouble
-        self._strangers = strangers
+        self._passive_view = passive_view
         self.suspects: dict[int, int] = {}
         """Peers that routing should avoid, with the pings that each has missed."""
         self._pinged: dict[int, Timer] = {}
@@ -88,8 +88,8 @@ class Watch:
         self._refuted: dict[int, float] = {}
         """Rumours whose subject has answered since. They are neither told nor believed."""
         self._unacknowledged: dict[int, Timer] = {}
-        self._received = Recent(MOST_RECEIPTS_KEPT)
-        self._receipts = 0
+        self._received = Recent(MAX_ACK_IDS_KEPT)
+        self._ack_ids = 0
         self._last_round_trip_s = math.inf
         self._round_trip_s = 0.0
         self._round_trip_spread_s = 0.0
@@ -126,7 +126,7 @@ class Watch:
         self._round_trip_s += error_s / 8
         self._round_trip_spread_s += (abs(error_s) - self._round_trip_spread_s) / 4
         estimate_s = self._round_trip_s + 4 * self._round_trip_spread_s
-        self.ack_timeout_s = min(max(shortest_s, estimate_s), MOST_STRETCH * shortest_s)
+        self.ack_timeout_s = min(max(shortest_s, estimate_s), MAX_STRETCH * shortest_s)
 
     # Probing
 
@@ -165,17 +165,17 @@ class Watch:
         self._on_lost(peer)
 
     def _on_ping(self, sender: int, ping: Ping) -> None:
-        introduced = self._strangers.introduce(sender) if self._strangers is not None else ()
-        self._host.send(sender, Pong(ping.sent_at, self.rumours(), self._view(sender), introduced))
+        introduced = self._passive_view.introduce(sender) if self._passive_view is not None else ()
+        self._host.send(sender, Pong(ping.sent_at, self.rumours(), self._link_digest(sender), introduced))
         self.hear(ping.rumours)
 
     def _on_pong(self, sender: int, pong: Pong) -> None:
         self.measure(pong.sent_at)
         self.clear(sender)
         self.hear(pong.rumours)
-        if self._strangers is not None:
-            self._strangers.hear_of(pong.acquaintances)
-        self._on_answer(sender, pong.view)
+        if self._passive_view is not None:
+            self._passive_view.hear_of(pong.acquaintances)
+        self._on_answer(sender, pong.link_digest)
 
     # Rumours
 
@@ -190,7 +190,7 @@ class Watch:
             return ()
         self._forget_old_rumours()
         told_since = self._host.now - RUMOUR_TOLD_PERIODS * self._settings.probe_period_s
-        return tuple(peer for peer, at in self._rumours.items() if at > told_since)[-MOST_RUMOURS_TOLD:]
+        return tuple(peer for peer, at in self._rumours.items() if at > told_since)[-MAX_RUMOURS_TOLD:]
 
     def _forget_old_rumours(self) -> None:
         kept_since = self._kept_since
@@ -212,24 +212,24 @@ class Watch:
 
     def forward(self, to: int, message: AnyRouted, query: int, reroute: Callable[[AnyRouted], None]) -> None:
         """Pass `message` on. If it is a careful one and `to` stays silent, `reroute` gets it back."""
-        if not message.receipt:
+        if not message.ack_id:
             self._host.send(to, message, query)
             return
-        self._receipts += 1
-        message = replace(message, receipt=self._receipts)
+        self._ack_ids += 1
+        message = replace(message, ack_id=self._ack_ids)
         self._host.send(to, message, query)
         self._await_ack(self._send_again, to, message, reroute)
 
     def accept(self, sender: int, message: Routed) -> bool:
         """Acknowledge `message` if it asks for that. False if it has been here already."""
-        if not message.receipt:
+        if not message.ack_id:
             return True
-        self._host.send(sender, Ack(message.receipt))
-        return self._received.is_new((sender, message.receipt))
+        self._host.send(sender, Ack(message.ack_id))
+        return self._received.is_new((sender, message.ack_id))
 
     def _await_ack(self, on_silence: Callable[..., None], to: int, message: Routed, reroute: object) -> None:
         timer = self._host.after(self.ack_timeout_s, on_silence, to, message, reroute)
-        self._unacknowledged[message.receipt] = timer
+        self._unacknowledged[message.ack_id] = timer
 
     def _send_again(self, to: int, message: Routed, reroute: object) -> None:
         self.probe(to)
@@ -237,11 +237,11 @@ class Watch:
         self._await_ack(self._detour, to, message, reroute)
 
     def _detour(self, to: int, message: AnyRouted, reroute: Callable[[AnyRouted], None]) -> None:
-        del self._unacknowledged[message.receipt]
+        del self._unacknowledged[message.ack_id]
         self.suspect(to)
-        if message.detours < MOST_DETOURS:
+        if message.detours < MAX_DETOURS:
             reroute(replace(message, detours=message.detours + 1))
 
     def _on_ack(self, sender: int, ack: Ack) -> None:
-        if timer := self._unacknowledged.pop(ack.receipt, None):
+        if timer := self._unacknowledged.pop(ack.ack_id, None):
             timer.cancel()

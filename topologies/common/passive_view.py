@@ -8,15 +8,15 @@ from collections.abc import Iterable
 
 from topologies.common.protocol import Host
 
-MOST_KEPT = 32
-MOST_INTRODUCED = 4
+MAX_KEPT = 32
+MAX_INTRODUCED = 4
 PROBES_PER_LOST_PEER = 4
 PROBES_PER_ACQUAINTANCE = 32
 CALLS_PER_LOSS = 2
 """A loss may have been the last bridge to the others, so it brings calls to acquaintances forward."""
 
 
-class Strangers:
+class PassiveView:
     def __init__(self, host: Host, me: int) -> None:
         self._me = me
         self._host = host
@@ -39,7 +39,7 @@ class Strangers:
         others = self._callers
         if caller in others:
             others = tuple(peer for peer in others if peer != caller)
-        self._callers = (caller, *others[: MOST_INTRODUCED - 1])
+        self._callers = (caller, *others[: MAX_INTRODUCED - 1])
         return others
 
     def hear_of(self, peers: Iterable[int]) -> None:
@@ -48,7 +48,7 @@ class Strangers:
 
     def give_up(self, peer: int) -> None:
         self._keep(self._lost, peer)
-        self._calls_owed = min(self._calls_owed + CALLS_PER_LOSS, MOST_KEPT)
+        self._calls_owed = min(self._calls_owed + CALLS_PER_LOSS, MAX_KEPT)
 
     def answered(self, peer: int) -> bool:
         """Whether this answer comes from a peer that was thought lost."""
@@ -65,7 +65,7 @@ class Strangers:
         return PROBES_PER_ACQUAINTANCE - (self._probes + 2) % PROBES_PER_ACQUAINTANCE
 
     def due(self, periods_passed: int = 1) -> int | None:
-        """The stranger on whom this period's probe is spent, if it is one's turn."""
+        """The peer on whom this period's probe is spent, if it is one's turn."""
         self._probes += periods_passed
         every = PROBES_PER_LOST_PEER if self._calls_owed else PROBES_PER_ACQUAINTANCE
         if (self._probes + 2) % every == 0 and self._acquaintances:
@@ -80,7 +80,7 @@ class Strangers:
     def _keep(self, peers: list[int], peer: int) -> None:
         if peer in peers or peer == self._me:
             return
-        if len(peers) < MOST_KEPT:
+        if len(peers) < MAX_KEPT:
             peers.append(peer)
         else:
-            peers[int(self._host.rng.random() * MOST_KEPT)] = peer
+            peers[int(self._host.rng.random() * MAX_KEPT)] = peer

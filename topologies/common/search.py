@@ -3,16 +3,16 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from topologies.common.failure_detector import CAREFUL, Watch
+from topologies.common.failure_detector import WANTS_ACK, FailureDetector
 from topologies.common.protocol import Outcome, Protocol, Result
 
-FEWEST_TRIES = 3
+MIN_TRIES = 3
 
 
 class Search(ABC):
     """One open query. It stays in `open_searches` until it ends, so late answers find nothing there."""
 
-    def __init__(self, issuer: Protocol, watch: Watch, open_searches: dict[int, Any], number: int) -> None:
+    def __init__(self, issuer: Protocol, watch: FailureDetector, open_searches: dict[int, Any], number: int) -> None:
         self.number = number
         self.deliveries: dict[int, int] = {}
         self.retries = 0
@@ -20,7 +20,7 @@ class Search(ABC):
         self._open_searches = open_searches
         self._moved_at = self._host.now
         self._deadline = self._moved_at + issuer.settings.timeout_s
-        self._patience_s = min(watch.retry_s, issuer.settings.timeout_s / FEWEST_TRIES)
+        self._patience_s = min(watch.retry_s, issuer.settings.timeout_s / MIN_TRIES)
         self._timer = self._host.after(self._patience_s + 0.001, self._check)
         open_searches[number] = self
 
@@ -29,9 +29,9 @@ class Search(ABC):
         """Ask again for what is missing. What is sent again is upkeep."""
 
     @property
-    def receipt(self) -> int:
+    def ack_id(self) -> int:
         """Acknowledgements double the traffic, so a query asks for them only once it has met trouble."""
-        return CAREFUL if self.retries else 0
+        return WANTS_ACK if self.retries else 0
 
     def moved(self) -> None:
         """Note progress, which puts the next retry off."""

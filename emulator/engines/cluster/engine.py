@@ -21,7 +21,7 @@ from emulator.engines.cluster import link, tasks
 from emulator.engines.cluster.placement import Placement, Worker
 from emulator.engines.cluster.ports import reserve
 from emulator.engines.cluster.scheduler import Scheduler
-from emulator.engines.process.engine import NurseryEngine
+from emulator.engines.process.engine import ForkServerEngine
 from emulator.engines.process.fork_server_handle import CLOSE_TIMEOUT_S, OPEN_TIMEOUT_S
 from emulator.errors import RunFailed
 from node.control import Command, Exited, Ready, Report, Status
@@ -34,7 +34,7 @@ from node.transport.wiring import Wiring
 
 PROBE_PERIOD_S = 0.2
 CLOSING_PERIOD_MS = 10
-MOST_NOTICES_PER_POLL = 64
+MAX_NOTICES_PER_POLL = 64
 
 _decode_notice = msgspec.msgpack.Decoder(link.FromHost).decode
 
@@ -52,7 +52,7 @@ class Share:
     cpu_counted: link.CpuTimes | None = None
 
 
-class ClusterEngine(NurseryEngine):
+class ClusterEngine(ForkServerEngine):
     def __init__(self, spec: NetworkSpec, placement: Placement, most_nodes: int, most_connections: int) -> None:
         super().__init__()
         self._settings = placement.settings
@@ -173,7 +173,7 @@ class ClusterEngine(NurseryEngine):
             raise RunFailed(first)
 
     def _hear_hosts(self) -> None:
-        for _ in range(MOST_NOTICES_PER_POLL):
+        for _ in range(MAX_NOTICES_PER_POLL):
             if not has_input(self._links):
                 return
             name, *frames = self._links.recv_multipart()

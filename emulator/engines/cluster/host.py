@@ -1,7 +1,7 @@
-"""The process that hosts a worker's share of one network: it starts a nursery and relays orders, commands and reports.
+"""The process that hosts a worker's share of one network: it starts a fork server and relays messages.
 
-When it is told to stop or its link breaks, it ends the nursery and so all nodes. If it is killed, as it is when its
-worker dies, the nursery sees that by itself.
+When it is told to stop or its link breaks, it ends the fork server and so all nodes. If it is killed, as it is when its
+worker dies, the fork server sees that by itself.
 """
 
 import math
@@ -18,7 +18,7 @@ from msgspec.structs import replace
 from emulator.engines.cluster import link
 from emulator.engines.cluster.limits import use_hard_limits
 from emulator.engines.cluster.ports import reserve
-from emulator.engines.process.fork_server_handle import NurseryHandle, cpu_times_s
+from emulator.engines.process.fork_server_handle import ForkServerHandle, cpu_times_s
 from emulator.errors import RunFailed
 from node.control import Report
 from node.fork_server import Failed, Signal, Start
@@ -32,7 +32,7 @@ _decode = msgspec.msgpack.Decoder(link.ToHost).decode
 class Host:
     def __init__(self, worker: str, invitation: link.Invitation) -> None:
         self._held = ExitStack()
-        self._nursery: NurseryHandle | None = None
+        self._fork_server: ForkServerHandle | None = None
         self._give_up_at = monotonic() + invitation.timeout_s
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._context.setsockopt(zmq.LINGER, 0)
@@ -49,7 +49,7 @@ class Host:
                 try:
                     self._take_turn()
                 except (RunFailed, OSError) as error:
-                    self._nursery = None
+                    self._fork_server = None
                     self._held.close()
                     self._send(Failed(str(error)))
 
@@ -57,8 +57,8 @@ class Host:
         poller = zmq.Poller()
         poller.register(self._link, zmq.POLLIN)
         poller.register(self._broken, zmq.POLLIN)
-        if self._nursery is not None:
-            poller.register(self._nursery.fileno(), zmq.POLLIN)
+        if self._fork_server is not None:
+            poller.register(self._fork_server.fileno(), zmq.POLLIN)
         poller.poll(LOOK_PERIOD_MS)
         while has_input(self._link):
             order = _decode(self._link.recv())
@@ -67,7 +67,7 @@ class Host:
                 return
             self._give_up_at = math.inf  # The orchestrator is there. From now on the heartbeats tell.
             self._obey(order)
-        for report in self._nursery.poll(0) if self._nursery is not None else ():
+        for report in self._fork_server.poll(0) if self._fork_server is not None else ():
             self._send(report)
 
     def _obey(self, order: link.Probe | link.Prepare | link.Launch | link.Pass | Start | Signal) -> None:
@@ -75,22 +75,22 @@ class Host:
             self._send(link.CpuTimes(*cpu_times_s()))
         elif isinstance(order, link.Prepare):
             ports = self._held.enter_context(reserve(order.ip, order.first_port, order.ports))
-            self._nursery = self._held.enter_context(closing(NurseryHandle()))
+            self._fork_server = self._held.enter_context(closing(ForkServerHandle()))
             self._send(link.Prepared(ports))
-        elif self._nursery is None:
+        elif self._fork_server is None:
             return  # It has failed, and the orchestrator has been told.
         elif isinstance(order, link.Pass):
-            self._nursery.switchboard.send(order.node, order.command)
+            self._fork_server.control_server.send(order.node, order.command)
         elif isinstance(order, link.Launch):
             spec = order.spec
             if order.method_file is not None:
                 file, _, name = spec.source.rpartition(":")
-                copy = Path(self._nursery.folder, Path(file).name)
+                copy = Path(self._fork_server.folder, Path(file).name)
                 copy.write_bytes(order.method_file)
                 spec = replace(spec, source=f"{copy}:{name}")
-            self._nursery.configure(spec, order.wiring)
+            self._fork_server.configure(spec, order.wiring)
         else:
-            self._nursery.order(order)
+            self._fork_server.order(order)
 
     def _send(self, message: link.FromHost | Report) -> None:
         self._link.send(msgspec.msgpack.encode(message))

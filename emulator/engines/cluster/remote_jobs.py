@@ -30,7 +30,7 @@ ROLL_CALL_PERIOD_S = 1.0
 
 
 @dataclass(frozen=True)
-class Errand:
+class RemoteJob:
     work: Callable[[bytes, Path, Path], bytes]
     """Importable. Takes `request`, the folder below which the inputs have their own paths, and the one to fill."""
     request: bytes
@@ -45,10 +45,10 @@ class Outcome:
     files: Files = field(default_factory=dict)
 
 
-def run_errands(
-    settings: Cluster, errands: Sequence[Errand], contents: dict[str, bytes], sources: Iterable[str]
+def run_remote_jobs(
+    settings: Cluster, remote_jobs: Sequence[RemoteJob], contents: dict[str, bytes], sources: Iterable[str]
 ) -> Generator[tuple[int, Outcome], None, None]:
-    """Yield each one's place in `errands` as it ends. Closing this ends the rest. `sources` are the protocols used."""
+    """Yield each job's place in the list as it ends. Closing this ends the rest. `sources` are the protocols used."""
     with Scheduler(settings) as scheduler:
         try:
             workers = list(scheduler.checked_workers(sources))
@@ -59,10 +59,12 @@ def run_errands(
             sent = {path: client.submit(bytes, zlib.compress(content)) for path, content in contents.items()}
         ended: SimpleQueue[Any] = SimpleQueue()
         places = {}
-        for place, errand in enumerate(errands):
-            key, work = f"{name}-{place}", f"{errand.work.__module__}:{errand.work.__name__}"
-            inputs = {path: sent[path] for path in errand.inputs}
-            task = client.submit(attend, key, work, errand.request, inputs, key=key, priority=-place, workers=workers)
+        for place, remote_job in enumerate(remote_jobs):
+            key, work = f"{name}-{place}", f"{remote_job.work.__module__}:{remote_job.work.__name__}"
+            inputs = {path: sent[path] for path in remote_job.inputs}
+            task = client.submit(
+                attend, key, work, remote_job.request, inputs, key=key, priority=-place, workers=workers
+            )
             task.add_done_callback(ended.put)
             places[task] = place
         while places:

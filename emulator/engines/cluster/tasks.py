@@ -24,7 +24,7 @@ from emulator.errors import RunFailed
 
 LOOK_PERIOD_S = 0.1
 
-# As for a nursery, our own packages go first.
+# As for a fork server, our own packages go first.
 _BOOTSTRAP = """
 import pkgutil, sys
 _, home, parent, function, *arguments = sys.argv

@@ -12,7 +12,7 @@ from node.transport.wiring import BACKLOG
 _decode = msgspec.msgpack.Decoder(AnyReport).decode
 
 
-class Switchboard:
+class ControlServer:
     def __init__(self, epoll: "select.epoll") -> None:
         self._epoll = epoll
         self._channels: dict[int, Channel] = {}
@@ -27,7 +27,7 @@ class Switchboard:
         self._epoll.register(self._listener, select.EPOLLIN)
 
     def send(self, node: int, command: Command | msgspec.Raw) -> None:
-        """To a node that has died this goes nowhere, and the nursery reports the death."""
+        """To a node that has died this goes nowhere, and the fork server reports the death."""
         if channel := self._by_node.get(node):
             channel.send(command)
 

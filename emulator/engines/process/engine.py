@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from time import monotonic
 
 from emulator.engines.base import Engine
-from emulator.engines.process.fork_server_handle import NurseryHandle, cpu_times_s
+from emulator.engines.process.fork_server_handle import ForkServerHandle, cpu_times_s
 from node.control import Command, Report
 from node.fork_server import Signal, Start
 from node.runtime import NetworkSpec
@@ -14,8 +14,8 @@ from node.transport.wiring import Wiring
 from topologies.common.protocol import Profile
 
 
-class NurseryEngine(Engine):
-    """Wherever a node is, the nursery there starts and signals it."""
+class ForkServerEngine(Engine):
+    """Wherever a node is, the fork server there starts and signals it."""
 
     def __init__(self) -> None:
         self._started_at = monotonic()
@@ -44,25 +44,25 @@ class NurseryEngine(Engine):
         self._opened.close()
 
 
-class ProcessEngine(NurseryEngine):
+class ProcessEngine(ForkServerEngine):
     """All nodes on this machine."""
 
     def __init__(self, spec: NetworkSpec, most_nodes: int, most_connections: int, is_relay: bool = False) -> None:
         super().__init__()
         try:
-            self._nursery = NurseryHandle()
-            self._opened.callback(self._nursery.close)
-            self.wiring = Wiring(self._nursery.folder, most_nodes, most_connections)
-            self._nursery.configure(spec, self.wiring, is_relay)
+            self._fork_server = ForkServerHandle()
+            self._opened.callback(self._fork_server.close)
+            self.wiring = Wiring(self._fork_server.folder, most_nodes, most_connections)
+            self._fork_server.configure(spec, self.wiring, is_relay)
         except BaseException:
             self.close()
             raise
 
     def send(self, node: int, command: Command) -> None:
-        self._nursery.switchboard.send(node, command)
+        self._fork_server.control_server.send(node, command)
 
     def poll(self, until_s: float) -> list[Report]:
-        while not (reports := self._nursery.poll(max(0, until_s - self.now))) and self.now < until_s:
+        while not (reports := self._fork_server.poll(max(0, until_s - self.now))) and self.now < until_s:
             pass
         return reports
 
@@ -70,4 +70,4 @@ class ProcessEngine(NurseryEngine):
         return cpu_times_s()
 
     def _order(self, node: int, order: Start | Signal) -> None:
-        self._nursery.order(order)
+        self._fork_server.order(order)

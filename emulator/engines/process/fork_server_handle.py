@@ -1,4 +1,4 @@
-"""Starts the nursery of one machine, hears from it and its nodes, and makes sure that nothing outlives it."""
+"""Starts the fork server of one machine, hears from it and its nodes, and makes sure that nothing outlives it."""
 
 import os
 import select
@@ -14,7 +14,7 @@ import psutil
 from msgspec.structs import replace
 
 import node
-from emulator.engines.process.control_server import Switchboard
+from emulator.engines.process.control_server import ControlServer
 from emulator.errors import RunFailed
 from node.control import Exited, Report
 from node.fork_server import Configure, Failed, Notice, Opened, Order
@@ -24,7 +24,7 @@ from node.transport.wiring import Wiring
 
 OPEN_TIMEOUT_S = 60
 CLOSE_TIMEOUT_S = 60
-MOST_CHANNELS_PER_POLL = 64
+MAX_CHANNELS_PER_POLL = 64
 
 # Our own packages go first, so that no `node.py` in the working folder or on PYTHONPATH can hide them.
 _BOOTSTRAP = (
@@ -33,12 +33,12 @@ _BOOTSTRAP = (
 )
 
 
-class NurseryHandle:
+class ForkServerHandle:
     def __init__(self) -> None:
         ours, theirs = socket.socketpair()
         self._epoll = select.epoll()
         self._channel = Channel(ours, msgspec.msgpack.Decoder(Notice).decode, self._epoll)
-        self.switchboard = Switchboard(self._epoll)
+        self.control_server = ControlServer(self._epoll)
         self.folder = ""
         with theirs:
             # In a session of its own, Ctrl-C at the terminal reaches the orchestrator alone.
@@ -68,7 +68,7 @@ class NurseryHandle:
     def configure(self, spec: NetworkSpec, wiring: Wiring, is_relay: bool = False) -> None:
         """The nodes' files are in this machine's folder, whatever `wiring` says."""
         wiring = replace(wiring, folder=self.folder)
-        self.switchboard.listen(wiring.control)
+        self.control_server.listen(wiring.control)
         self.order(Configure(spec, wiring, [str(Path(entry).absolute()) for entry in sys.path], is_relay))
 
     def order(self, order: Order) -> None:
@@ -77,8 +77,8 @@ class NurseryHandle:
     def poll(self, wait_s: float) -> list[Report]:
         """The nodes' next reports and exits, maybe none. Also sends the orders and commands that wait for room."""
         reports: list[Report] = []
-        for descriptor, _ in self._epoll.poll(wait_s, MOST_CHANNELS_PER_POLL):
-            reports += self._exits() if descriptor == self._channel.descriptor else self.switchboard.hear(descriptor)
+        for descriptor, _ in self._epoll.poll(wait_s, MAX_CHANNELS_PER_POLL):
+            reports += self._exits() if descriptor == self._channel.descriptor else self.control_server.hear(descriptor)
         return reports
 
     def close(self) -> None:
@@ -90,7 +90,7 @@ class NurseryHandle:
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
-        self.switchboard.close()
+        self.control_server.close()
         self._epoll.close()
         if self.folder:
             shutil.rmtree(self.folder, ignore_errors=True)
@@ -116,7 +116,7 @@ class NurseryHandle:
 
 
 def cpu_times_s() -> tuple[float, float]:
-    """Running totals of the busy and of all time of the cores that a nursery started from here may use."""
+    """Running totals of the busy and of all time of the cores that a fork server started from here may use."""
     allowed = os.sched_getaffinity(0)
     cores = [times for core, times in enumerate(psutil.cpu_times(percpu=True)) if core in allowed]
     total_s = sum(sum(times) - times.guest - times.guest_nice for times in cores)

@@ -22,7 +22,7 @@ from topologies.overlays.chord.ideal import IdealRing
 from topologies.services.arrays.node import ArrayNode
 from topologies.services.arrays.operations import Answer, AnyOperation, Append, Delete, Find, Get, Put, Scan
 
-MOST_ELEMENTS = 200_000
+MAX_ELEMENTS = 200_000
 """A handover is one message, and in a small ring it holds them all."""
 PRELOADED_VERSION = (0, 0)
 QUIET_ORDER = ("delete", "get", "put", "append", "scan", "search-binary", "search-aligned")
@@ -50,9 +50,9 @@ class ArrayWorkload(Workload):
     @classmethod
     def check(cls, scenario: Scenario, founders: Sequence[Profile]) -> list[str]:
         arrays = scenario.arrays
-        if (elements := arrays.count * arrays.length) > MOST_ELEMENTS:
+        if (elements := arrays.count * arrays.length) > MAX_ELEMENTS:
             raise BadInput(
-                f"arrays.count times arrays.length is {elements:,}, and at most {MOST_ELEMENTS:,} elements are allowed."
+                f"arrays.count times arrays.length is {elements:,}, and at most {MAX_ELEMENTS:,} elements are allowed."
             )
         if "scan" in arrays.operations and arrays.scan_length > arrays.length:
             raise BadInput(f"arrays.scan_length is {arrays.scan_length}, more than arrays.length, {arrays.length}.")

@@ -9,7 +9,7 @@ from skipyard.papers.arrays import figures as arrays_figures
 from skipyard.papers.arrays.figures import select
 from skipyard.papers.arrays.trials import RATIOS, USUAL_K, USUAL_WIDTH, WORST_KS, Job, Sample, measure
 from skipyard.papers.claims import TOLERANCE, Claims
-from skipyard.papers.frame import FEWEST_NODES, Study
+from skipyard.papers.frame import MIN_NODES, Study
 
 METHODS = ("array", "array-successor", "array-dht")
 SIZES_PER_DECADE, DECADES = 2, 2
@@ -22,7 +22,7 @@ def reproduce(study: Study) -> None:
     sizes = [round(nodes / 10 ** (step / SIZES_PER_DECADE)) for step in range(SIZES_PER_DECADE * DECADES + 1)]
     jobs = [Job("stale", method, nodes) for method in ("array-dht", "array")]
     jobs += [Job("ideal", method, ideal_nodes) for method in ("array-dht", "array")]
-    jobs += [Job("hashed", method, size) for size in sizes if size >= FEWEST_NODES for method in METHODS]
+    jobs += [Job("hashed", method, size) for size in sizes if size >= MIN_NODES for method in METHODS]
     outcomes = study.spread("arrays", measure, jobs)
     samples = pd.DataFrame([sample for outcome in outcomes for sample in outcome], columns=list(Sample._fields))
     for name, figure, data in arrays_figures.draw(samples, nodes):

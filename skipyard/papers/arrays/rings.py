@@ -7,7 +7,7 @@ fingers that are out of date, and are kept from learning better.
 from collections.abc import Iterator, Sequence
 from random import Random
 
-from topologies.common.failure_detector import Watch
+from topologies.common.failure_detector import FailureDetector
 from topologies.common.protocol import Profile
 from topologies.overlays.chord.ideal import IdealRing
 from topologies.overlays.chord.ids import BITS, CIRCLE, Peer, distance
@@ -31,7 +31,7 @@ class EvenDht(Even, DhtArray):
     pass
 
 
-class ForgetfulWatch(Watch):
+class ForgetfulDetector(FailureDetector):
     """Gets round a dead peer, and holds nothing against it the next time."""
 
     def probe(self, peer: int) -> None:
@@ -42,8 +42,8 @@ class ForgetfulWatch(Watch):
 
 
 class Frozen(ArrayNode):
-    watch_type = ForgetfulWatch
-    is_always_careful = True
+    watch_type = ForgetfulDetector
+    always_wants_ack = True
 
 
 class FrozenArray(Frozen, DistributedArray):

@@ -18,7 +18,7 @@ from topologies.services.arrays.node import ArrayNode
 from topologies.services.arrays.operations import AnyOperation, Find, Get, Scan
 
 ARRAY = "array-0"
-MOST_TESTS = 1000
+MAX_TESTS = 1000
 SCANS_PER_TEST = 0.1
 """A scan is a hundred accesses in itself."""
 USUAL_K, USUAL_WIDTH = 4, 100
@@ -143,7 +143,7 @@ def _bench(setup: Setup, job: Job) -> Iterator[Bench]:
         keys |= {"upkeep.ack_timeout_s": 0.01, "upkeep.retry_s": LARGEST, "queries.timeout_s": LARGEST}
     method = job.method if job.ring == "hashed" else f"{arrays_rings.__name__}:{_CLASSES[job.ring, job.method]}"
     with trial(setup.scenario(method, keys)) as network:
-        yield Bench(network, job, length, min(MOST_TESTS, setup.nodes))
+        yield Bench(network, job, length, min(MAX_TESTS, setup.nodes))
 
 
 def _on_a_hashed_ring(bench: Bench, is_largest: bool) -> None:

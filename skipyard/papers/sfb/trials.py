@@ -13,7 +13,7 @@ from topologies.common.protocol import Profile
 from topologies.overlays.skipgraph.keys import owner
 from topologies.overlays.skipgraph.vectors import alphabet_of
 
-MOST_RANGES, DELIVERIES = 100, 3000
+MAX_RANGES, DELIVERIES = 100, 3000
 """Of each size, a graph is asked as many ranges as give so many deliveries: at least one, and at most so many."""
 EXACT_SEARCHES = 1000
 
@@ -35,7 +35,7 @@ def measure_ranges(setup: Setup, graph: Graph) -> list[Row]:
         network, rows = running.network, []
         workload, members, rng = network.workload, network.members.running(), network.plan.rng("ranges")
         assert isinstance(workload, RangeWorkload)
-        counts = {size: max(1, min(MOST_RANGES, DELIVERIES // size)) for size in graph.sizes} | {setup.nodes: 1}
+        counts = {size: max(1, min(MAX_RANGES, DELIVERIES // size)) for size in graph.sizes} | {setup.nodes: 1}
         requests = [workload.draw(size, rng, members) for size, count in counts.items() for _ in range(count)]
         is_tree = graph.method in ("range-sfb", "range-mrf")
         queries = running.run(requests, traced=is_tree)

@@ -20,7 +20,7 @@ SHORTEST, LONGEST = WORD_LENGTHS[0], WORD_LENGTHS[-1]
 QUERIES = {"sim": 1000, "process": 200}
 MANY_RESULTS = 100
 SMOOTHED_OVER = 100
-FEWEST_NODES_FOR_GROWTH = 100
+MIN_NODES_FOR_GROWTH = 100
 NODE_MIB = 0.04
 OUR_READING = "; we take the closest link of all a node's virtual nodes, which is our reading"
 
@@ -32,7 +32,7 @@ def reproduce(study: Study) -> None:
     setup, count = study.setup, QUERIES[study.setup.engine]
     describe_labels(study)
     labels = Population(setup.scenario(SSA)).labels(0, setup.nodes)
-    sizes = [n for n in setup.smaller_sizes if n >= FEWEST_NODES_FOR_GROWTH and max(map(len, labels[:n])) >= LONGEST]
+    sizes = [n for n in setup.smaller_sizes if n >= MIN_NODES_FOR_GROWTH and max(map(len, labels[:n])) >= LONGEST]
     jobs = [Job(method, setup.nodes, WORD_LENGTHS, count) for method in METHODS[::-1]]
     jobs += [Job(method, nodes, (LONGEST,), count) for nodes in sizes[::-1] for method in (SSA, *EXISTING)]
     found = study.spread("searches", measure_searches, jobs, NODE_MIB)

@@ -120,16 +120,16 @@ def test_a_write_survives_all_but_one_of_its_holders_dying_at_once_again_and_aga
             assert do(network, Get("array-0", 5)) == [(5, "kept")]
 
 
-def test_a_keeper_does_not_give_up_its_copy_on_the_strength_of_a_dead_node():
+def test_a_replica_does_not_give_up_its_copy_on_the_strength_of_a_dead_node():
     with network_of("array", 12, **SMALL) as network:
-        owner, dead, keeper = holders(network, 5)
-        arc = tuple(network.workload.ring.table(node).me[0] for node in (keeper, owner))
+        owner, dead, replica = holders(network, 5)
+        arc = tuple(network.workload.ring.table(node).me[0] for node in (replica, owner))
         newcomer = next(n for n in range(12, 112) if is_within(arc, DistributedArray.peer_of(network.profile(n))[0]))
         network.kill(dead)
         network.start(network.profile(newcomer))
         network.join(newcomer)
         network.sleep(2)
-        assert {dead, newcomer, owner} == set(network.engine.nodes[keeper].protocol.links()[0][:3])
+        assert {dead, newcomer, owner} == set(network.engine.nodes[replica].protocol.links()[0][:3])
         network.kill(owner)
         network.kill(newcomer)
         assert settle(network)
@@ -149,10 +149,10 @@ def test_without_replicas_joins_and_polite_leaves_hand_everything_over():
 
 def test_a_put_that_waited_at_a_paused_owner_does_not_undo_a_later_delete():
     with network_of("array", 12, queries={"timeout_s": 30}, **SMALL) as network:
-        owner, keeper, _ = holders(network, 5)
+        owner, replica, _ = holders(network, 5)
         network.pause(owner)
-        do(network, Put("array-0", 5, "zombie"), keeper)
-        do(network, Delete("array-0", 5), keeper)
+        do(network, Put("array-0", 5, "zombie"), replica)
+        do(network, Delete("array-0", 5), replica)
         network.resume(owner)
         assert settle(network)
         assert do(network, Get("array-0", 5)) == [(5, None)]

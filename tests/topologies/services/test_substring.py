@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import network_of, run, search
-from topologies.overlays.skipgraph.keys import Card, owner, text_of
+from topologies.overlays.skipgraph.keys import NodeDescriptor, owner, text_of
 from topologies.overlays.skipgraph.vectors import Alphabet
 from topologies.services.dht.entry import Entry, merge
 from topologies.services.substring.dst import DistributedSuffixTree
@@ -88,7 +88,7 @@ def test_a_pattern_costs_what_its_literal_does_and_without_one_visits_each_node_
 
 
 def test_table_1_the_suffix_array_of_computer():
-    suffixes = [text_of(key) for key in Card(0, 0, 0, ("computer",)).keys]
+    suffixes = [text_of(key) for key in NodeDescriptor(0, 0, 0, ("computer",)).keys]
     assert suffixes == ["computer", "er", "mputer", "omputer", "puter", "r", "ter", "uter"]
 
 

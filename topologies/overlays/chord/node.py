@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 
 from msgspec.structs import replace
 
-from topologies.common.failure_detector import Routed, Watch
-from topologies.common.passive_view import Strangers
+from topologies.common.failure_detector import FailureDetector, Routed
+from topologies.common.passive_view import PassiveView
 from topologies.common.protocol import UPKEEP, Host, Links, Load, Profile, Protocol, Settings
 from topologies.overlays.chord.ideal import IdealRing
 from topologies.overlays.chord.ids import Peer, hashed
 from topologies.overlays.chord.stabiliser import Stabiliser
 from topologies.overlays.chord.table import FingerRule, Table
 
-FEWEST_NEIGHBOURS = 4
+MIN_NEIGHBOURS = 4
 """On each side. If they all fail at once, the ring is closed again through the fingers, which takes longer."""
 PROBES_PER_SUCCESSOR_PROBE = 5
 
@@ -33,23 +33,23 @@ class Lookup(Routed, frozen=True, kw_only=True):
 
 class ChordNode(Protocol):
     finger_rule: ClassVar[FingerRule]
-    watch_type: ClassVar[type[Watch]] = Watch
+    watch_type: ClassVar[type[FailureDetector]] = FailureDetector
 
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
-        self._strangers = Strangers(host, profile.node)
+        self._passive_view = PassiveView(host, profile.node)
         self.watch = self.watch_type(
             self,
             is_neighbour=lambda peer: peer in self.ring.table.peers,
-            view=lambda _: self.ring.version,
+            link_digest=lambda _: self.ring.version,
             on_answer=lambda peer, version: self.ring.on_version(peer, version),
             on_lost=lambda peer: self.ring.on_silent(peer),
-            strangers=self._strangers,
+            passive_view=self._passive_view,
         )
         self.ring: Stabiliser = Stabiliser(
             self,
             self.watch,
-            self._strangers,
+            self._passive_view,
             self.peer_of(profile),
             neighbours=_neighbours(settings),
             rule=self.finger_rule,
@@ -96,14 +96,14 @@ class ChordNode(Protocol):
         nearest = min(neighbours, 2)
         return Load(
             routing_entries=len(table.fingers) + nearest,
-            spare_entries=neighbours - nearest + len(self._strangers),
+            spare_entries=neighbours - nearest + len(self._passive_view),
         )
 
     # Routing
 
     def on_lookup(self, sender: int, lookup: Lookup) -> None:
         """The handler for every kind of lookup."""
-        if not lookup.receipt or self.watch.accept(sender, lookup):
+        if not lookup.ack_id or self.watch.accept(sender, lookup):
             self.route(lookup)
 
     def route(self, lookup: Lookup, tried: tuple[int, ...] = ()) -> None:
@@ -116,8 +116,10 @@ class ChordNode(Protocol):
             if others := [node for node in table.closer_to(lookup.target) if node not in (*suspects, *tried)]:
                 to = others[0]
             else:
-                detours = lookup.detours  # Only the doubtful are left, and `Watch` bounds how often they are tried.
-        if lookup.receipt:
+                detours = (
+                    lookup.detours
+                )  # Only the doubtful are left, and `FailureDetector` bounds how often they are tried.
+        if lookup.ack_id:
             onward = replace(lookup, hops=lookup.hops + 1, detours=detours)
             self.watch.forward(to, onward, lookup.query, partial(self._on_failed_transfer, (*tried, to)))
         else:
@@ -137,8 +139,8 @@ class ChordNode(Protocol):
         """Spend this period's one probe. The successor gets the most, since its IDs have no owner while it is dead."""
         self.host.after(self.settings.probe_period_s, self._probe, turn + 1)
         table = self.ring.table
-        if (stranger := self._strangers.due()) is not None:
-            self.watch.ping(stranger)
+        if (passive_peer := self._passive_view.due()) is not None:
+            self.watch.ping(passive_peer)
         elif table.successors and turn % PROBES_PER_SUCCESSOR_PROBE == 0:
             self.watch.probe(table.successors[0][1])
         elif table.peers:
@@ -149,4 +151,4 @@ class ChordNode(Protocol):
 
 
 def _neighbours(settings: Settings) -> int:
-    return max(FEWEST_NEIGHBOURS, settings.replicas + 1)
+    return max(MIN_NEIGHBOURS, settings.replicas + 1)

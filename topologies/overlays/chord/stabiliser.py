@@ -10,14 +10,14 @@
 
 from collections.abc import Callable, Iterable
 
-from topologies.common.failure_detector import Watch
-from topologies.common.passive_view import Strangers
+from topologies.common.failure_detector import FailureDetector
+from topologies.common.passive_view import PassiveView
 from topologies.common.protocol import Message, Protocol, Timer
 from topologies.overlays.chord.ids import Peer, distance
 from topologies.overlays.chord.table import FingerRule, Table
 
 GREETINGS_TO_GIVE_UP = 3
-MOST_FOLLOWERS = 32
+MAX_FOLLOWERS = 32
 
 
 class Hello(Message, frozen=True):
@@ -44,8 +44,8 @@ class Stabiliser:
     def __init__(
         self,
         owner: Protocol,
-        watch: Watch,
-        strangers: Strangers,
+        watch: FailureDetector,
+        passive_view: PassiveView,
         me: Peer,
         *,
         neighbours: int,
@@ -56,7 +56,7 @@ class Stabiliser:
         self.version = 0
         """Changes with the table, and is sent in answer to probes."""
         self.is_member = False
-        self._strangers = strangers
+        self._passive_view = passive_view
         self._host = owner.host
         self._settings = owner.settings
         self._watch = watch
@@ -88,12 +88,12 @@ class Stabiliser:
             self._host.send(node, goodbye)
 
     def on_version(self, node: int, version: int) -> None:
-        was_stranger = self._strangers.answered(node)
-        if was_stranger or (node in self.table.peers and self._versions_seen.get(node) != version):
+        was_lost = self._passive_view.answered(node)
+        if was_lost or (node in self.table.peers and self._versions_seen.get(node) != version):
             self._greet(node)
 
     def on_silent(self, node: int) -> None:
-        self._strangers.give_up(node)
+        self._passive_view.give_up(node)
         self._drop(node)
 
     # Greeting
@@ -113,7 +113,7 @@ class Stabiliser:
         if node in self.table.peers:
             self._watch.suspect(node)
         else:
-            self._strangers.give_up(node)
+            self._passive_view.give_up(node)
         # The silent peer may have hidden the next best.
         if (hint := self._hints.pop(node, None)) and hint[1] not in self._silent_until:
             self._greet(hint[1])
@@ -126,7 +126,7 @@ class Stabiliser:
             self._followers.pop(sender, None)
             self._meet((hello.id, sender))
             self._followers[sender] = None
-            if len(self._followers) > MOST_FOLLOWERS:
+            if len(self._followers) > MAX_FOLLOWERS:
                 del self._followers[next(iter(self._followers))]
         self._host.send(sender, Welcome(self.table.me[0], self.is_member, self.version, peers))
 
@@ -175,7 +175,7 @@ class Stabiliser:
             self._adopt(self._best(met))
             for _, node in met:
                 if node not in self.table.peers:
-                    self._strangers.note(node)
+                    self._passive_view.note(node)
                     self._versions_seen.pop(node, None)
 
     def _on_goodbye(self, sender: int, goodbye: Goodbye) -> None:

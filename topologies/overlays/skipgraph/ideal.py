@@ -8,31 +8,31 @@ from typing import Any
 from msgspec import Struct
 
 from topologies.common.protocol import Ideal, Links
-from topologies.overlays.skipgraph.keys import Card, Key, owner
+from topologies.overlays.skipgraph.keys import Key, NodeDescriptor, owner
 from topologies.overlays.skipgraph.vectors import Alphabet
 
 ACQUAINTANCES = 12
 
 
 class GraphPreload(Struct, frozen=True):
-    neighbours: list[Card]
+    neighbours: list[NodeDescriptor]
     acquaintances: list[int]
     """Joining makes a node hear of others than its neighbours. Without them, mass failure would leave islands."""
 
 
 class IdealSkipGraph(Ideal):
-    def __init__(self, cards: Sequence[Card], alphabet: Alphabet) -> None:
-        self.cards = {card.node: card for card in cards}
-        self._nodes = sorted(self.cards)
-        self._rows: dict[Key, list[Key]] = {key: [] for card in cards for key in card.keys}
-        groups = [list(cards)]
+    def __init__(self, descriptors: Sequence[NodeDescriptor], alphabet: Alphabet) -> None:
+        self.descriptors = {descriptor.node: descriptor for descriptor in descriptors}
+        self._nodes = sorted(self.descriptors)
+        self._rows: dict[Key, list[Key]] = {key: [] for descriptor in descriptors for key in descriptor.keys}
+        groups = [list(descriptors)]
         for level in range(alphabet.length + 1):
-            split: defaultdict[int, list[Card]] = defaultdict(list)
+            split: defaultdict[int, list[NodeDescriptor]] = defaultdict(list)
             for group in groups:
                 if len(group) > 1:
-                    self._link_ring(sorted(key for card in group for key in card.keys))
-                    for card in group:
-                        split[alphabet.prefix(card.vector, level + 1)].append(card)
+                    self._link_ring(sorted(key for descriptor in group for key in descriptor.keys))
+                    for descriptor in group:
+                        split[alphabet.prefix(descriptor.vector, level + 1)].append(descriptor)
             groups = list(split.values())
 
     def _link_ring(self, ring: list[Key]) -> None:
@@ -40,12 +40,12 @@ class IdealSkipGraph(Ideal):
             self._rows[key] += left, right
 
     def links(self, node: int) -> Links:
-        return [self._rows[key] for key in self.cards[node].keys]
+        return [self._rows[key] for key in self.descriptors[node].keys]
 
     def preload(self, node: int) -> Any:
         place, others = bisect_left(self._nodes, node), min(ACQUAINTANCES, len(self._nodes) - 1)
         return GraphPreload(self.neighbours(node), [self._nodes[place - step] for step in range(1, others + 1)])
 
-    def neighbours(self, node: int) -> list[Card]:
+    def neighbours(self, node: int) -> list[NodeDescriptor]:
         peers = set(map(owner, set().union(*self.links(node)))) - {node}
-        return [self.cards[peer] for peer in sorted(peers)]
+        return [self.descriptors[peer] for peer in sorted(peers)]

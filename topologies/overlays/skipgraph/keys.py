@@ -1,4 +1,4 @@
-"""Keys, and the card from which all of a node's keys follow.
+"""Keys, and the descriptor from which all of a node's keys follow.
 
 A key is bytes that sort as (suffix, node, which label) does: UTF-8 keeps the order of code points, and the NUL
 after the suffix, which no label contains, sorts a suffix before its extensions. Keys that are numbers start
@@ -45,8 +45,8 @@ def starting_with(word: str) -> Span:
     return word.encode(), word.encode() + HIGHEST
 
 
-class Card(Struct, frozen=True, array_like=True, dict=True):
-    """How a node introduces itself. One card stands for all of its virtual nodes, at every level."""
+class NodeDescriptor(Struct, frozen=True, array_like=True, dict=True):
+    """How a node introduces itself. One descriptor stands for all of its virtual nodes, at every level."""
 
     node: int
     vector: int

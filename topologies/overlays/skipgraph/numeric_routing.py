@@ -74,11 +74,11 @@ class NumericRouter:
         vector, rings = node.table.me.vector, self._rings()
         level = node.alphabet.shared(vector, message.target)
         if level >= len(rings):
-            self._on_arrival(message, node.linker.linked and not node.linker.doubted)
+            self._on_arrival(message, node.stabiliser.linked and not node.stabiliser.doubted)
             return
         left, right = rings[level]
         suspects = node.watch.suspects
-        sure = not (suspects or node.linker.doubted) or (node.trusts(left) and node.trusts(right))
+        sure = not (suspects or node.stabiliser.doubted) or (node.trusts(left) and node.trusts(right))
         if (message.takes_shortcuts or not sure) and (closer := self._closer_peer(message.target, level)) is not None:
             self._forward(closer, message, None)
             return
@@ -110,8 +110,8 @@ class NumericRouter:
 
     def _closer_peer(self, target: int, level: int) -> int | None:
         node, closer = self._node, None
-        for peer, card in node.table.cards.items():
-            shared = node.alphabet.shared(card.vector, target)
+        for peer, descriptor in node.table.descriptors.items():
+            shared = node.alphabet.shared(descriptor.vector, target)
             if shared > level and peer not in node.watch.suspects:
                 closer, level = peer, shared
         return closer

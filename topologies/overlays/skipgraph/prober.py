@@ -3,29 +3,29 @@
 Waking a process costs nearly as much as a message, so it sleeps through the periods in which it would do nothing.
 """
 
-from topologies.common.failure_detector import Watch
-from topologies.common.passive_view import Strangers
+from topologies.common.failure_detector import FailureDetector
+from topologies.common.passive_view import PassiveView
 from topologies.common.protocol import Protocol, Timer
 from topologies.overlays.skipgraph.table import Table
 
 CALM_ROUND_PERIODS = 60
-FEWEST_CALM_PERIODS, MOST_CALM_PERIODS = 2, 4
+MIN_CALM_PERIODS, MAX_CALM_PERIODS = 2, 4
 """From probe to probe while all is calm. Within these bounds, a round of the neighbours takes `CALM_ROUND_PERIODS`."""
 BUSY_PERIODS = 16
 """From probe to probe while queries try more links than probes would, and so run into a dead peer by themselves."""
-FEWEST_BUSY_LINKS = 8
+MIN_BUSY_LINKS = 8
 """Links count, not queries: one word, however often it is asked for, always takes the same link."""
 
 
 class Prober:
-    def __init__(self, owner: Protocol, table: Table, watch: Watch, strangers: Strangers) -> None:
+    def __init__(self, owner: Protocol, table: Table, watch: FailureDetector, passive_view: PassiveView) -> None:
         self.tried: set[int] = set()
         """The peers that queries went to since it last woke. For a method to fill, if its queries find dead peers."""
         self._host = owner.host
         self._period_s = owner.settings.probe_period_s
         self._table = table
         self._watch = watch
-        self._strangers = strangers
+        self._passive_view = passive_view
         self._round: dict[int, None] = {}
         """The neighbours that are yet to be probed, the next one last."""
         self._timer: Timer | None = None
@@ -55,31 +55,33 @@ class Prober:
         self._timer = self._host.after(self._host.rng.uniform(0, self._period_s), self._wake)
 
     def _wake(self) -> None:
-        is_busy = len(self.tried) >= FEWEST_BUSY_LINKS and self._watch.is_swift
+        is_busy = len(self.tried) >= MIN_BUSY_LINKS and self._watch.is_swift
         self.tried.clear()
         rest = BUSY_PERIODS if is_busy else self._periods_per_probe()
         self._periods_rested += self._periods_asleep
-        # A call to a stranger opens a connection, so a busy node counts its whole sleep as one period towards the next.
-        if (stranger := self._strangers.due(1 if is_busy else self._periods_asleep)) is not None:
+        # Calling a passive peer opens a connection, so a busy node counts its whole sleep as one period.
+        if (passive_peer := self._passive_view.due(1 if is_busy else self._periods_asleep)) is not None:
             self._periods_rested -= 1
-            self._watch.ping(stranger)
-        elif self._table.cards and self._periods_rested >= rest:
+            self._watch.ping(passive_peer)
+        elif self._table.descriptors and self._periods_rested >= rest:
             self._periods_rested = 0
             self._watch.probe(self._next_neighbour())
-        self._periods_asleep = max(1, min(rest - self._periods_rested, MOST_CALM_PERIODS, self._strangers.idle_periods))
+        self._periods_asleep = max(
+            1, min(rest - self._periods_rested, MAX_CALM_PERIODS, self._passive_view.idle_periods)
+        )
         self._timer = self._host.after(self._periods_asleep * self._period_s, self._wake)
 
     def _periods_per_probe(self) -> int:
-        if not (self._watch.is_calm and self._table.cards):
+        if not (self._watch.is_calm and self._table.descriptors):
             return 1
-        return min(max(FEWEST_CALM_PERIODS, CALM_ROUND_PERIODS // len(self._table.cards)), MOST_CALM_PERIODS)
+        return min(max(MIN_CALM_PERIODS, CALM_ROUND_PERIODS // len(self._table.descriptors)), MAX_CALM_PERIODS)
 
     def _next_neighbour(self) -> int:
-        cards = self._table.cards
+        descriptors = self._table.descriptors
         while self._round:
             peer, _ = self._round.popitem()
-            if peer in cards:
+            if peer in descriptors:
                 return peer
-        *others, first = self._host.rng.sample(sorted(cards), len(cards))
+        *others, first = self._host.rng.sample(sorted(descriptors), len(descriptors))
         self._round = dict.fromkeys(others)
         return first

@@ -1,7 +1,7 @@
 """Finds a ring that has fallen in two.
 
 When the nodes between two stretches of a ring die, each stretch may close on itself, and every neighbour agrees. A
-ring has one link that wraps, so then at least one such link is false. Its holder finds out by sending a scout along
+ring has one link that wraps, so then at least one such link is false. Its holder finds out by sending a check along
 the ring below, to the next node that belongs in its own ring.
 """
 
@@ -10,45 +10,48 @@ from bisect import bisect_left
 from topologies.common.protocol import Message, Protocol
 from topologies.common.recent import Recent
 from topologies.overlays.skipgraph.keys import Key, owner
-from topologies.overlays.skipgraph.stabiliser import Linker
+from topologies.overlays.skipgraph.stabiliser import Stabiliser
 
-MOST_SCOUTS_REMEMBERED = 256
+MAX_RING_CHECKS_REMEMBERED = 256
 
 
-class Scout(Message, frozen=True):
+class RingCheck(Message, frozen=True):
     origin: int
     vector: int
     level: int
-    """Of the ring in doubt. The scout walks the one below."""
+    """Of the ring in doubt. The ring check walks the one below."""
     at: Key
     sent_at: float
 
 
-class Scouts:
-    def __init__(self, node: Protocol, linker: Linker) -> None:
+class RingChecker:
+    def __init__(self, node: Protocol, stabiliser: Stabiliser) -> None:
         self._host = node.host
-        self._linker = linker
-        self._passed = Recent(MOST_SCOUTS_REMEMBERED)
-        node.handle(Scout, self._on_scout)
+        self._stabiliser = stabiliser
+        self._passed = Recent(MAX_RING_CHECKS_REMEMBERED)
+        node.handle(RingCheck, self._on_ring_check)
 
     def send_out(self) -> None:
-        table = self._linker.table
+        table = self._stabiliser.table
         for key, row in zip(table.keys, table.rows, strict=True):
             for level in range(1, len(row) // 2):
                 if row[2 * level + 1] < key and row[2 * level + 1] != row[2 * level - 1]:
-                    self._pass_on(Scout(table.me.node, table.me.vector, level, key, self._host.now))
+                    self._pass_on(RingCheck(table.me.node, table.me.vector, level, key, self._host.now))
 
-    def _on_scout(self, sender: int, scout: Scout) -> None:
-        table = self._linker.table
-        if table.alphabet.shared(table.me.vector, scout.vector) < scout.level:
-            self._pass_on(scout)
-        elif scout.origin != table.me.node and scout.origin not in table.cards:
-            self._linker.doubt([scout.origin])
+    def _on_ring_check(self, sender: int, ring_check: RingCheck) -> None:
+        table = self._stabiliser.table
+        if table.alphabet.shared(table.me.vector, ring_check.vector) < ring_check.level:
+            self._pass_on(ring_check)
+        elif ring_check.origin != table.me.node and ring_check.origin not in table.descriptors:
+            self._stabiliser.doubt([ring_check.origin])
 
-    def _pass_on(self, scout: Scout) -> None:
-        table = self._linker.table
-        place = bisect_left(table.keys, scout.at)
-        right = table.rows[place][2 * scout.level - 1 :][:1] if place < len(table.rows) else []
+    def _pass_on(self, ring_check: RingCheck) -> None:
+        table = self._stabiliser.table
+        place = bisect_left(table.keys, ring_check.at)
+        right = table.rows[place][2 * ring_check.level - 1 :][:1] if place < len(table.rows) else []
         # One that has been here is a repeat, or is going round a ring that its origin is no longer in.
-        if right and self._passed.is_new(scout):
-            self._host.send(owner(right[0]), Scout(scout.origin, scout.vector, scout.level, right[0], scout.sent_at))
+        if right and self._passed.is_new(ring_check):
+            self._host.send(
+                owner(right[0]),
+                RingCheck(ring_check.origin, ring_check.vector, ring_check.level, right[0], ring_check.sent_at),
+            )

@@ -1,28 +1,28 @@
-"""Joining, leaving and repair, which are all one conversation: "here is my card; whom should I know?"
+"""Joining, leaving and repair, which are all one conversation: "here is my descriptor; whom should I know?"
 
-A node meets a peer. The peer links to it wherever it is the closest, and answers with hints, the cards next
+A node meets a peer. The peer links to it wherever it is the closest, and answers with hints, the descriptors next
 to the node's keys, and with a checksum of the links between the two. The node meets every hinted peer that would
-give it a link, and is done when each peer's checksum equals its own. Since a table is a function of the cards
+give it a link, and is done when each peer's checksum equals its own. Since a table is a function of the descriptors
 known, this needs no lock and no order, and any message may be lost or repeated.
 
-- Only a peer that has been heard first-hand enters the table, so dead cards cannot circulate.
+- Only a peer that has been heard first-hand enters the table, so dead descriptors cannot circulate.
 - A node meets everybody in its top ring, as nothing else shows that no one shares a longer prefix with it.
 """
 
 from collections.abc import Callable, Iterable
 
-from topologies.common.failure_detector import Watch
-from topologies.common.passive_view import Strangers
+from topologies.common.failure_detector import FailureDetector
+from topologies.common.passive_view import PassiveView
 from topologies.common.protocol import Message, Protocol, Timer
-from topologies.overlays.skipgraph.keys import Card
+from topologies.overlays.skipgraph.keys import NodeDescriptor
 from topologies.overlays.skipgraph.table import Table
 
-MOST_OPEN_MEETINGS = 8
+MAX_OPEN_MEETINGS = 8
 """Hints improve as answers come in, so meeting everybody at once would meet many in vain."""
 
 
 class Meet(Message, frozen=True):
-    card: Card
+    descriptor: NodeDescriptor
     top_level: int
     joined: bool
     sent_at: float
@@ -30,12 +30,12 @@ class Meet(Message, frozen=True):
 
 
 class Welcome(Message, frozen=True):
-    card: Card
-    hints: list[Card]
-    view: int
+    descriptor: NodeDescriptor
+    hints: list[NodeDescriptor]
+    link_digest: int
     sent_at: float
     rumours: tuple[int, ...]
-    strangers: list[int]
+    passive_peers: list[int]
     """For a node that knows nobody else. They may be its only way to the other side of a partition."""
 
 
@@ -43,17 +43,17 @@ class Nudge(Message, frozen=True):
     """I know somebody between us: meet me."""
 
 
-class Linker:
+class Stabiliser:
     """Keeps `table` right. It calls back after each meeting, and when all doubts have ended."""
 
     def __init__(
         self,
         owner: Protocol,
         table: Table,
-        watch: Watch,
-        strangers: Strangers,
+        watch: FailureDetector,
+        passive_view: PassiveView,
         *,
-        on_met: Callable[[Card], None],
+        on_met: Callable[[NodeDescriptor], None],
         on_calm: Callable[[], None],
     ) -> None:
         self.table = table
@@ -64,12 +64,12 @@ class Linker:
         self._host = owner.host
         self._watch = watch
         self._on_met = on_met
-        self._strangers = strangers
+        self._passive_view = passive_view
         self._on_calm = on_calm
         self._awaited: dict[int, Timer] = {}
         self._plan: Table | None = None
         """The table as it will be if every hint proves true."""
-        self._top_ring: dict[int, Card] = {}
+        self._top_ring: dict[int, NodeDescriptor] = {}
         self._weighed: set[int] = set()
         self._met: set[int] = set()
         self._disputes = 0
@@ -79,26 +79,26 @@ class Linker:
         owner.handle(Nudge, lambda sender, _: self.doubt([sender]))
 
     def agrees(self, peer: int) -> bool:
-        return peer not in self.doubted or self.doubted[peer] == self.table.view(peer)
+        return peer not in self.doubted or self.doubted[peer] == self.table.link_digest(peer)
 
     def doubt(self, peers: Iterable[int]) -> None:
         self.doubted.update(dict.fromkeys(sorted(peers)))
         self._advance()
 
-    def drop(self, peer: int, hints: Iterable[Card] = ()) -> None:
+    def drop(self, peer: int, hints: Iterable[NodeDescriptor] = ()) -> None:
         """Forget a peer that is gone, and find out who takes its places."""
         if timer := self._awaited.pop(peer, None):
             timer.cancel()
         self.doubted.pop(peer, None)
         self._top_ring.pop(peer, None)
-        guessed = self.table.remove(peer) if peer in self.table.cards else set()
+        guessed = self.table.remove(peer) if peer in self.table.descriptors else set()
         self._plan_again(without=peer)
         self._weigh(hints)
         self.doubt(guessed)
 
-    def change_card(self, card: Card) -> None:
-        neighbours = self.table.cards
-        self.table.reset(card)
+    def change_descriptor(self, descriptor: NodeDescriptor) -> None:
+        neighbours = self.table.descriptors
+        self.table.reset(descriptor)
         for neighbour in neighbours.values():
             self.table.add(neighbour)
         self._plan_again()
@@ -124,18 +124,18 @@ class Linker:
             self._meet(peer)
 
     def _on_meet(self, sender: int, meet: Meet) -> None:
-        hints = self.table.hints_for(meet.card, meet.top_level)
+        hints = self.table.hints_for(meet.descriptor, meet.top_level)
         self._watch.clear(sender)
-        is_new = sender not in self.table.cards
-        self._adopt(meet.card, nudge=meet.joined)
-        if is_new and self.doubted and sender in self.table.cards:
+        is_new = sender not in self.table.descriptors
+        self._adopt(meet.descriptor, nudge=meet.joined)
+        if is_new and self.doubted and sender in self.table.descriptors:
             # It is closer than a link that was itself a guess, which proves nothing.
             self.doubted.setdefault(sender, None)
-        view, rumours = self.table.view(sender), self._watch.rumours()
-        strangers = self._strangers.everyone() if meet.top_level < 0 else []
-        self._host.send(sender, Welcome(self.table.me, hints, view, meet.sent_at, rumours, strangers))
+        link_digest, rumours = self.table.link_digest(sender), self._watch.rumours()
+        passive_peers = self._passive_view.everyone() if meet.top_level < 0 else []
+        self._host.send(sender, Welcome(self.table.me, hints, link_digest, meet.sent_at, rumours, passive_peers))
         self._watch.hear(meet.rumours)
-        self._on_met(meet.card)
+        self._on_met(meet.descriptor)
         if self.doubted:
             self._advance()
 
@@ -147,26 +147,26 @@ class Linker:
         timer.cancel()
         self._watch.clear(sender)
         self._met.add(sender)
-        self._adopt(welcome.card, nudge=True)
-        self.doubted[sender] = welcome.view
+        self._adopt(welcome.descriptor, nudge=True)
+        self.doubted[sender] = welcome.link_digest
         self._watch.hear(welcome.rumours)
-        self._strangers.hear_of(welcome.strangers)
+        self._passive_view.hear_of(welcome.passive_peers)
         self._weigh(welcome.hints)
-        self._on_met(welcome.card)
+        self._on_met(welcome.descriptor)
         self._advance()
 
-    def _adopt(self, card: Card, nudge: bool) -> None:
-        known = self.table.cards.get(card.node)
+    def _adopt(self, descriptor: NodeDescriptor, nudge: bool) -> None:
+        known = self.table.descriptors.get(descriptor.node)
         if known is not None:
-            if known.version >= card.version:
+            if known.version >= descriptor.version:
                 return
-            self.doubted.update(dict.fromkeys(sorted(self.table.remove(card.node))))
-        displaced = self.table.add(card)
-        planned = self._plan.cards.get(card.node) if self._plan else None
-        if known is not None or (planned is not None and planned.version != card.version):
-            self._plan_again(without=card.node)
+            self.doubted.update(dict.fromkeys(sorted(self.table.remove(descriptor.node))))
+        displaced = self.table.add(descriptor)
+        planned = self._plan.descriptors.get(descriptor.node) if self._plan else None
+        if known is not None or (planned is not None and planned.version != descriptor.version):
+            self._plan_again(without=descriptor.node)
         elif self._plan and planned is None:
-            self._plan.add(card)
+            self._plan.add(descriptor)
         # A newcomer meets the displaced peers itself. Two halves that merge have to be told.
         if nudge and self.linked:
             for peer in sorted(displaced - self.doubted.keys()):
@@ -174,34 +174,44 @@ class Linker:
 
     # Whom to meet next
 
-    def _weigh(self, hints: Iterable[Card]) -> None:
-        for card in hints:
-            if card.node in self._weighed or card.node in self.table.cards or card.node == self.table.me.node:
+    def _weigh(self, hints: Iterable[NodeDescriptor]) -> None:
+        for descriptor in hints:
+            if (
+                descriptor.node in self._weighed
+                or descriptor.node in self.table.descriptors
+                or descriptor.node == self.table.me.node
+            ):
                 continue
-            self._weighed.add(card.node)
-            self._strangers.note(card.node)
+            self._weighed.add(descriptor.node)
+            self._passive_view.note(descriptor.node)
             plan = self._plan = self._plan or self.table.copy()
-            if card.node not in plan.cards:
-                plan.add(card)
-            if plan.shared(card) >= plan.top_level:
-                self._top_ring[card.node] = card
+            if descriptor.node not in plan.descriptors:
+                plan.add(descriptor)
+            if plan.shared(descriptor) >= plan.top_level:
+                self._top_ring[descriptor.node] = descriptor
 
     def _plan_again(self, without: int | None = None) -> None:
-        hinted = [card for card in self._plan.cards.values() if card.node != without] if self._plan else []
+        hinted = (
+            [descriptor for descriptor in self._plan.descriptors.values() if descriptor.node != without]
+            if self._plan
+            else []
+        )
         self._plan = None
         self._weighed.clear()
         self._weigh(hinted)
 
     def _unmet(self) -> list[int]:
-        peers = [peer for peer, view in self.doubted.items() if view is None]
+        peers = [peer for peer, link_digest in self.doubted.items() if link_digest is None]
         if plan := self._plan:
             top_level = plan.top_level
-            self._top_ring = {n: card for n, card in self._top_ring.items() if plan.shared(card) >= top_level}
-            peers += (plan.cards.keys() | self._top_ring.keys()) - self.table.cards.keys() - self._met
+            self._top_ring = {
+                n: descriptor for n, descriptor in self._top_ring.items() if plan.shared(descriptor) >= top_level
+            }
+            peers += (plan.descriptors.keys() | self._top_ring.keys()) - self.table.descriptors.keys() - self._met
         return peers
 
     def _advance(self) -> None:
-        room = MOST_OPEN_MEETINGS - len(self._awaited.keys() - self._watch.suspects.keys())
+        room = MAX_OPEN_MEETINGS - len(self._awaited.keys() - self._watch.suspects.keys())
         for peer in self._unmet():
             if room <= 0:
                 break
@@ -214,7 +224,7 @@ class Linker:
     def _end_round(self) -> None:
         self._plan = None
         self._top_ring, self._weighed, self._met = {}, set(), set()
-        self.doubted = {peer: view for peer, view in self.doubted.items() if not self.agrees(peer)}
+        self.doubted = {peer: link_digest for peer, link_digest in self.doubted.items() if not self.agrees(peer)}
         if not self.doubted:
             self._disputes = 0
             self._on_calm()

@@ -13,7 +13,7 @@ from topologies.overlays.chord.node import ChordNode
 from topologies.overlays.chord.table import Table
 from topologies.services.arrays.elements import Clock, Element, Store
 from topologies.services.arrays.operations import AnyOperation
-from topologies.services.arrays.pending import Errand, Visit, Visited
+from topologies.services.arrays.pending import PendingOperation, Visit, Visited
 from topologies.services.arrays.replicas import Replicas
 from topologies.services.arrays.walks import Claim, Write
 
@@ -22,7 +22,7 @@ class ArrayNode(ChordNode):
     workload: ClassVar[str] = "array"
     query_type: ClassVar[Any] = AnyOperation
     preload_type: ClassVar[Any] = tuple[Table, list[Element]]
-    is_always_careful: ClassVar[bool] = False
+    always_wants_ack: ClassVar[bool] = False
     """Whether every transfer is acknowledged, and not only those of an operation that has stalled."""
 
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
@@ -30,7 +30,7 @@ class ArrayNode(ChordNode):
         self.clock = Clock(host)
         self.store = Store(self.place)
         self.replicas = Replicas(self, self.store, self.clock)
-        self.errands: dict[int, Errand] = {}
+        self.pending: dict[int, PendingOperation] = {}
         self.handle(Visit, self.on_lookup)
         self.handle(Visited, self._on_visited)
 
@@ -55,7 +55,7 @@ class ArrayNode(ChordNode):
         self.replicas.leave()
 
     def ask(self, number: int, query: Any) -> None:
-        Errand(self, number, query).start()
+        PendingOperation(self, number, query).start()
 
     def entries(self) -> Sequence[str]:
         """Replicas are listed too, since a write is only as safe as they are."""
@@ -93,17 +93,17 @@ class ArrayNode(ChordNode):
             written = Element(visit.array, walk.index, walk.value, walk.version)
             if element in (None, written) or (isinstance(walk, Write) and element and element.version < walk.version):
                 self.store.merge([written])
-                self.replicas.copy(written, partial(self._report, visit, written, tuple(self.replicas.keepers)))
+                self.replicas.copy(written, partial(self._report, visit, written, tuple(self.replicas.replica_set)))
                 return written
         self._report(visit, element)
         return element
 
-    def _report(self, visit: Visit, element: Element | None, keepers: tuple[int, ...] = ()) -> None:
+    def _report(self, visit: Visit, element: Element | None, replica_set: tuple[int, ...] = ()) -> None:
         index, time_us = visit.walk.index, self.clock.now_us
-        report = Visited(visit.number, visit.leg, index, element, visit.hops, visit.failed, time_us, keepers)
+        report = Visited(visit.number, visit.leg, index, element, visit.hops, visit.failed, time_us, replica_set)
         self.host.send(visit.issuer, report)
 
     def _on_visited(self, sender: int, report: Visited) -> None:
         self.clock.witness(report.time_us)
-        if errand := self.errands.get(report.number):
-            errand.on_visited(sender, report)
+        if operation := self.pending.get(report.number):
+            operation.on_visited(sender, report)

@@ -6,7 +6,7 @@ reports the issuer retraces the walk: it is done when they reach the end, and re
 
 from typing import TYPE_CHECKING, Any
 
-from topologies.common.failure_detector import CAREFUL
+from topologies.common.failure_detector import WANTS_ACK
 from topologies.common.protocol import UPKEEP, Message, Outcome
 from topologies.common.search import Search
 from topologies.overlays.chord.node import Lookup
@@ -35,12 +35,12 @@ class Visited(Message, frozen=True):
     hops: int
     failed: int
     time_us: int
-    keepers: tuple[int, ...]
+    replica_set: tuple[int, ...]
 
 
-class Errand(Search):
+class PendingOperation(Search):
     def __init__(self, issuer: "ArrayNode", number: int, operation: AnyOperation) -> None:
-        super().__init__(issuer, issuer.watch, issuer.errands, number)
+        super().__init__(issuer, issuer.watch, issuer.pending, number)
         self._issuer = issuer
         self._operation = operation
         self._leg = self._visits = self._hops = self._failed = 0
@@ -58,7 +58,7 @@ class Errand(Search):
             self._issuer.route(self._visit(self.number))
 
     def retry(self) -> None:
-        if self._issuer.errands.get(self.number) is self:  # A failed transfer may be noticed after the end.
+        if self._issuer.pending.get(self.number) is self:  # A failed transfer may be noticed after the end.
             self._issuer.route(self._visit(UPKEEP))
 
     def on_visited(self, sender: int, report: Visited) -> None:
@@ -131,7 +131,7 @@ class Errand(Search):
         else:
             if isinstance(walk, Write | Claim):
                 self._values[walk.index] = walk.value
-                self._written = walk.version, (owner, *report.keepers)
+                self._written = walk.version, (owner, *report.replica_set)
             self.deliver(owner, report.hops)
             self.finish()
 
@@ -146,7 +146,7 @@ class Errand(Search):
         assert self._walk is not None
         issuer, array = self._issuer, self._operation.array
         return Visit(
-            receipt=CAREFUL if issuer.is_always_careful else self.receipt,
+            ack_id=WANTS_ACK if issuer.always_wants_ack else self.ack_id,
             target=issuer.place(array, self._walk.index),
             query=query,
             hops=self._hops,

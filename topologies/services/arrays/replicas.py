@@ -1,6 +1,6 @@
 """Keeps each element on its owner and on the nodes before it, which are the ones that inherit its ID.
 
-- A write is done once every one of these keepers has acknowledged it.
+- A write is done once every one of these replicas has acknowledged it.
 - When its neighbours change, and once a refresh period, a node compares digests with the node on either side, over
   the IDs that both should hold. They swap what differs, and news makes a node compare again, so it spreads.
 - An element that a node should not hold is handed on towards its owner. It is dropped only once `replicas` closer
@@ -19,13 +19,13 @@ COPIES_TO_GIVE_UP = 3
 
 
 class Copy(Message, frozen=True):
-    receipt: int
+    ack_id: int
     element: Element
     holders: tuple[int, ...]
 
 
 class Copied(Message, frozen=True):
-    receipt: int
+    ack_id: int
 
 
 class Compare(Message, frozen=True):
@@ -66,9 +66,9 @@ class Replicas:
         self._handed: dict[Key, set[int]] = {}
         """In this round, with the nodes that have yet to acknowledge each."""
         self._next_round: Timer | None = None
-        self._receipts = 0
+        self._ack_ids = 0
         self._writes: dict[int, tuple[set[int], Timer, Callable[[], None]]] = {}
-        """By receipt: the keepers that have not answered, the wait for them, and what follows."""
+        """By ack ID: the replicas that have not answered, the wait for them, and what follows."""
         node.handle(Copy, self._on_copy)
         node.handle(Copied, self._on_copied)
         node.handle(Compare, self._on_compare)
@@ -78,7 +78,7 @@ class Replicas:
         node.handle(Taken, self._on_taken)
 
     @property
-    def keepers(self) -> list[int]:
+    def replica_set(self) -> list[int]:
         return [node for _, node in self._node.ring.table.predecessors[: self._copies - 1]]
 
     def become_ready(self) -> None:
@@ -94,28 +94,28 @@ class Replicas:
     # Writes
 
     def copy(self, element: Element, then: Callable[[], None]) -> None:
-        """Call `then` once the keepers have `element`. If one stays silent, the issuer will ask again."""
-        if keepers := set(self.keepers):
-            self._receipts += 1
-            self._send_copies(Copy(self._receipts, element, (self._node.node, *self.keepers)), keepers, then, 1)
+        """Call `then` once the replicas have `element`. If one stays silent, the issuer will ask again."""
+        if replica_set := set(self.replica_set):
+            self._ack_ids += 1
+            self._send_copies(Copy(self._ack_ids, element, (self._node.node, *self.replica_set)), replica_set, then, 1)
         else:
             then()
 
     def _send_copies(self, copy: Copy, awaited: set[int], then: Callable[[], None], attempt: int) -> None:
         if attempt > COPIES_TO_GIVE_UP:
-            del self._writes[copy.receipt]
+            del self._writes[copy.ack_id]
             self.review()
             return
-        for keeper in sorted(awaited):
-            self._host.send(keeper, copy)
+        for replica in sorted(awaited):
+            self._host.send(replica, copy)
             if attempt > 1:
-                self._node.watch.probe(keeper)
+                self._node.watch.probe(replica)
         timer = self._host.after(self._node.watch.ack_timeout_s, self._send_copies, copy, awaited, then, attempt + 1)
-        self._writes[copy.receipt] = awaited, timer, then
+        self._writes[copy.ack_id] = awaited, timer, then
 
     def _on_copy(self, sender: int, copy: Copy) -> None:
         self._store.merge([copy.element])
-        self._host.send(sender, Copied(copy.receipt))
+        self._host.send(sender, Copied(copy.ack_id))
         # An owner that sees the ring differently may have missed a holder, or taken this node for one.
         at = self._store.ids[copy.element.key]
         sharers = {partner for partner, arc in self._shared_arcs().items() if is_within(arc, at)}
@@ -123,11 +123,11 @@ class Replicas:
             self.review()
 
     def _on_copied(self, sender: int, copied: Copied) -> None:
-        if copied.receipt in self._writes:
-            awaited, timer, then = self._writes[copied.receipt]
+        if copied.ack_id in self._writes:
+            awaited, timer, then = self._writes[copied.ack_id]
             awaited.discard(sender)
             if not awaited:
-                del self._writes[copied.receipt]
+                del self._writes[copied.ack_id]
                 timer.cancel()
                 then()
 

@@ -14,7 +14,7 @@ Name = TypeVar("Name", int, str)
 
 
 class Entry(Struct, frozen=True, array_like=True):
-    """Holders and children come with their expiry: a time on the keeper's clock, or on the wire the time left."""
+    """Holders and children come with their expiry: a time on the replica's clock, or on the wire the time left."""
 
     path: str
     """The text from the root through the end of this edge."""

@@ -7,7 +7,7 @@ from typing import Any
 from msgspec import Struct
 
 from topologies.overlays.skipgraph.ideal import GraphPreload, IdealSkipGraph
-from topologies.overlays.skipgraph.keys import Card
+from topologies.overlays.skipgraph.keys import NodeDescriptor
 from topologies.overlays.skipgraph.numeric_routing import hashed, remoteness
 from topologies.overlays.skipgraph.vectors import Alphabet
 from topologies.services.dht.entry import Entry
@@ -19,11 +19,11 @@ class DhtPreload(Struct, frozen=True):
 
 
 class IdealDht(IdealSkipGraph):
-    def __init__(self, cards: Sequence[Card], alphabet: Alphabet, index: dict[str, Entry]) -> None:
-        super().__init__(cards, alphabet)
-        self._owned: dict[int, dict[str, Entry]] = {card.node: {} for card in cards}
-        ring = sorted(cards, key=lambda card: card.vector)
-        vectors = [card.vector for card in ring]
+    def __init__(self, descriptors: Sequence[NodeDescriptor], alphabet: Alphabet, index: dict[str, Entry]) -> None:
+        super().__init__(descriptors, alphabet)
+        self._owned: dict[int, dict[str, Entry]] = {descriptor.node: {} for descriptor in descriptors}
+        ring = sorted(descriptors, key=lambda descriptor: descriptor.vector)
+        vectors = [descriptor.vector for descriptor in ring]
         for key, entry in index.items():
             # In numeric order, the longest common prefix is found right beside the target.
             target = hashed(key, alphabet)

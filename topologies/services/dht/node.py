@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 from msgspec.structs import replace
 
 from topologies.common.protocol import Host, Ideal, Load, Message, Profile, Settings
-from topologies.overlays.skipgraph.keys import Card
+from topologies.overlays.skipgraph.keys import NodeDescriptor
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.numeric_routing import Addressed, NumericRouter, hashed, remoteness
 from topologies.overlays.skipgraph.vectors import alphabet_of
@@ -25,7 +25,7 @@ from topologies.services.dht.replicas import Replicas
 TENDINGS_PER_REFRESH = 3
 TENDINGS_PER_CALM_AUDIT = 3
 HOT_KEYS_SHOWN = 3
-MOST_BUSY_KEYS_COUNTED = 4096
+MAX_BUSY_KEYS_COUNTED = 4096
 
 
 class Audit(Addressed, frozen=True):
@@ -79,8 +79,8 @@ class DhtNode(SkipGraphNode):
         for profile in profiles:
             for _, path in cls.postings(profile.labels):
                 holders.setdefault(path, {})[profile.node] = lifetime_s
-        cards = [cls.card_of(profile) for profile in profiles]
-        return IdealDht(cards, alphabet_of(settings.alphabet), cls.whole_index(holders, lifetime_s))
+        descriptors = [cls.descriptor_of(profile) for profile in profiles]
+        return IdealDht(descriptors, alphabet_of(settings.alphabet), cls.whole_index(holders, lifetime_s))
 
     def handle_at_owner(self, kind: type[Addressed], handler: Any) -> None:
         """Route messages of this kind, and call `handler(message, sure)` where they end."""
@@ -89,7 +89,7 @@ class DhtNode(SkipGraphNode):
 
     def read(self, key: str) -> Entry | None:
         """Serve a lookup. A copy counts too, as this node may have become the owner a moment ago."""
-        if key in self._lookups or len(self._lookups) < MOST_BUSY_KEYS_COUNTED:
+        if key in self._lookups or len(self._lookups) < MAX_BUSY_KEYS_COUNTED:
             self._lookups[key] += 1
         entry = self.owned.get(key)
         for copy in self._replicas.copies_of(key) + self._outbox.being_moved(key):
@@ -119,7 +119,7 @@ class DhtNode(SkipGraphNode):
 
     def set_labels(self, labels: tuple[str, ...]) -> None:
         super().set_labels(labels)
-        if self.linker.linked:
+        if self.stabiliser.linked:
             self._publisher.update()
 
     def entries(self) -> Sequence[str]:
@@ -147,16 +147,16 @@ class DhtNode(SkipGraphNode):
             self.published = True
             self.host.report_joined()
 
-    def on_met(self, card: Card) -> None:
-        super().on_met(card)
+    def on_met(self, descriptor: NodeDescriptor) -> None:
+        super().on_met(descriptor)
         self._tendings_to_audit = 1
-        self._yield_to(card.node, card.vector)
-        if self.owned and self._replicas.keepers_changed():
+        self._yield_to(descriptor.node, descriptor.vector)
+        if self.owned and self._replicas.replica_set_changed():
             self.changed()
 
     def on_gone(self, peer: int) -> None:
         self._replicas.rescue(peer)
-        if self.owned and self._replicas.keepers_changed():
+        if self.owned and self._replicas.replica_set_changed():
             self.changed()
 
     # Storing

@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from topologies.common.failure_detector import CAREFUL
+from topologies.common.failure_detector import WANTS_ACK
 from topologies.common.protocol import Message, Timer
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.numeric_routing import Addressed, NumericRouter, hashed
 from topologies.services.dht.entry import Entry
 
-MOST_IN_FLIGHT = 32
-MOST_BACKOFF = 3
+MAX_IN_FLIGHT = 32
+MAX_BACKOFF = 3
 TRIES_ON_LAST_TRAIL = 3
 
 Trail = dict[str, int]
@@ -80,7 +80,7 @@ class Outbox:
         self._fill()
 
     def _fill(self) -> None:
-        while self._waiting and len(self._in_flight) < MOST_IN_FLIGHT:
+        while self._waiting and len(self._in_flight) < MAX_IN_FLIGHT:
             self._serial += 1
             self._in_flight[self._serial] = self._waiting.popleft()
             self._send(self._serial)
@@ -92,7 +92,7 @@ class Outbox:
             self._on_stored(node.node, Stored(serial, {}))
             return
         parcel.tries += 1
-        parcel.timer = node.host.after(node.watch.retry_s * min(1 + tries / 2, MOST_BACKOFF), self._send, serial)
+        parcel.timer = node.host.after(node.watch.retry_s * min(1 + tries / 2, MAX_BACKOFF), self._send, serial)
         put = Put(
             origin=node.node,
             serial=serial,
@@ -102,7 +102,7 @@ class Outbox:
             trail={},
             is_urgent=is_move and not tries,
             target=hashed(parcel.key, node.alphabet),
-            receipt=CAREFUL if tries or is_move else 0,
+            ack_id=WANTS_ACK if tries or is_move else 0,
         )
         self.dispatch(put)
 

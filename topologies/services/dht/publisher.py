@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from topologies.common.failure_detector import CAREFUL
+from topologies.common.failure_detector import WANTS_ACK
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.numeric_routing import Addressed, NumericRouter, hashed
 from topologies.services.dht.entry import Entry
@@ -87,4 +87,4 @@ class Publisher:
             self._trails.pop(posting, None)
             key, path = posting
             target = hashed(key, self._node.alphabet)
-            self._router.route(Withdraw(self._node.node, key, path, target=target, receipt=CAREFUL))
+            self._router.route(Withdraw(self._node.node, key, path, target=target, ack_id=WANTS_ACK))

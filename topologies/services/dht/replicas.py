@@ -1,6 +1,6 @@
 """Copies of a node's entries, kept by the neighbours that share the most digits with it: its likely heirs.
 
-A copy is a snapshot that replaces the one before. When its owner is gone, the keeper puts every entry into the DHT
+A copy is a snapshot that replaces the one before. When its owner is gone, the replica puts every entry into the DHT
 again.
 """
 
@@ -20,7 +20,7 @@ class Replicas:
     def __init__(self, node: SkipGraphNode, outbox: Outbox) -> None:
         self._node = node
         self._outbox = outbox
-        self._keepers: list[int] = []
+        self._replica_set: list[int] = []
         self._kept: dict[int, tuple[float, dict[str, Entry]]] = {}
         """By owner: when its snapshot came, and the entries as they were on the wire."""
         node.handle(Snapshot, self._on_snapshot)
@@ -41,19 +41,19 @@ class Replicas:
         at, entries = self._kept[owner]
         self._kept[owner] = at, entries | {key: entry.shifted(-at)}
 
-    def keepers_changed(self) -> bool:
-        return self._keepers != self._heirs(self._node.settings.replicas - 1)
+    def replica_set_changed(self) -> bool:
+        return self._replica_set != self._heirs(self._node.settings.replicas - 1)
 
     def send(self, entries: dict[str, Entry], is_parting: bool = False) -> None:
         """A node that leaves hands its entries over even if there is no replication."""
         host = self._node.host
-        keepers = self._heirs(max(self._node.settings.replicas - 1, is_parting))
-        for peer in self._keepers:
-            if peer not in keepers:
+        replica_set = self._heirs(max(self._node.settings.replicas - 1, is_parting))
+        for peer in self._replica_set:
+            if peer not in replica_set:
                 host.send(peer, Snapshot({}, False))
-        self._keepers = keepers
+        self._replica_set = replica_set
         snapshot = Snapshot({key: entry.shifted(-host.now) for key, entry in entries.items()}, is_parting)
-        for peer in keepers:
+        for peer in replica_set:
             host.send(peer, snapshot)
 
     def rescue(self, owner: int) -> None:
@@ -62,7 +62,7 @@ class Replicas:
             self._outbox.move(key, entry.shifted(at), {})
 
     def drop_older_than(self, age_s: float) -> None:
-        """Their owners have other keepers by now. To rescue them would bring withdrawn entries back."""
+        """Their owners have other replicas by now. To rescue them would bring withdrawn entries back."""
         self._kept = {owner: kept for owner, kept in self._kept.items() if kept[0] >= self._node.host.now - age_s}
 
     def _drop_unless_renewed(self, owner: int, at: float) -> None:
@@ -71,8 +71,10 @@ class Replicas:
 
     def _heirs(self, count: int) -> list[int]:
         table = self._node.table
-        cards = sorted(table.cards.values(), key=lambda c: remoteness(c.vector, table.me.vector, table.alphabet))
-        return [card.node for card in cards[:count]]
+        descriptors = sorted(
+            table.descriptors.values(), key=lambda c: remoteness(c.vector, table.me.vector, table.alphabet)
+        )
+        return [descriptor.node for descriptor in descriptors[:count]]
 
     def _on_snapshot(self, sender: int, snapshot: Snapshot) -> None:
         self._kept[sender] = self._node.host.now, snapshot.entries

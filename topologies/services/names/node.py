@@ -14,14 +14,14 @@ from collections import deque
 from msgspec import Struct
 from msgspec.structs import replace
 
-from topologies.common.failure_detector import CAREFUL, Routed
+from topologies.common.failure_detector import WANTS_ACK, Routed
 from topologies.common.protocol import UPKEEP, Host, Message, Profile, Settings
 from topologies.common.search import Search
 from topologies.overlays.skipgraph.keys import owner
 from topologies.overlays.skipgraph.node import SkipGraphNode
 
 LEFT, RIGHT = 0, 1
-MOST_REMEMBERED = 64
+MAX_REMEMBERED = 64
 
 Scans = tuple[tuple[int, int], ...]
 """Each level that was searched, with its number of scans. A scan looks at the next node in both directions."""
@@ -76,11 +76,11 @@ class NameSearch(Search):
     def retry(self) -> None:
         issuer, target, through = self._issuer, self._query.target, self._query.through
         if through:
-            # Not through `Watch`, whose probes would draw a client into the overlay.
+            # Not through `FailureDetector`, whose probes would draw a client into the overlay.
             member, counted_as = through[self.retries % len(through)], UPKEEP if self.retries else self.number
             issuer.host.send(member, Enter(self.number, target, bool(self.retries)), counted_as)
         else:
-            issuer.begin_level(Seek(self.number, issuer.node, target, 0, receipt=self.receipt))
+            issuer.begin_level(Seek(self.number, issuer.node, target, 0, ack_id=self.ack_id))
 
 
 class NameIdSearch(SkipGraphNode):
@@ -90,7 +90,7 @@ class NameIdSearch(SkipGraphNode):
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
         self.name_searches: dict[int, NameSearch] = {}
-        self._seen: deque[int] = deque(maxlen=MOST_REMEMBERED)
+        self._seen: deque[int] = deque(maxlen=MAX_REMEMBERED)
         self.handle(Enter, self._on_enter)
         self.handle(Seek, self._on_seek)
         self.handle(Found, self._on_found)
@@ -103,7 +103,7 @@ class NameIdSearch(SkipGraphNode):
         if level == self.alphabet.length:
             self._answer(seek)
             return
-        is_sure = level <= self.table.top_level or (self.linker.linked and not self.linker.doubted)
+        is_sure = level <= self.table.top_level or (self.stabiliser.linked and not self.stabiliser.doubted)
         seek = replace(seek, scans=(*seek.scans, (level, 0)), pointers=(None, None), is_sure=is_sure)
         if level <= self.table.top_level:
             seek = self._moved(self._moved(seek, LEFT), RIGHT)
@@ -116,9 +116,9 @@ class NameIdSearch(SkipGraphNode):
         if level <= table.top_level:
             link = table.rows[0][2 * level + side]
             peer, wraps = owner(link), (link > table.keys[0]) != (side == RIGHT)
-            is_sure = self.linker.linked and self.trusts(peer)
+            is_sure = self.stabiliser.linked and self.trusts(peer)
             if not wraps and peer not in self.watch.suspects:
-                pointer = Pointer(peer, self.alphabet.shared(table.cards[peer].vector, seek.target))
+                pointer = Pointer(peer, self.alphabet.shared(table.descriptors[peer].vector, seek.target))
         pointers = (pointer, seek.pointers[RIGHT]) if side == LEFT else (seek.pointers[LEFT], pointer)
         return replace(seek, pointers=pointers, is_sure=seek.is_sure and is_sure)
 
@@ -139,7 +139,7 @@ class NameIdSearch(SkipGraphNode):
             self._pass(seek, pointers[-1], LEFT if left else RIGHT)
 
     def _pass(self, seek: Seek, to: Pointer, moving: int | None) -> None:
-        counted_as = UPKEEP if seek.receipt else seek.query  # Only a retry is careful.
+        counted_as = UPKEEP if seek.ack_id else seek.query  # Only a retry wants acks.
         self.watch.forward(to.node, replace(seek, hops=seek.hops + 1, moving=moving), counted_as, self._begin_again)
 
     def _begin_again(self, seek: Seek) -> None:
@@ -158,11 +158,11 @@ class NameIdSearch(SkipGraphNode):
 
     def _on_enter(self, sender: int, enter: Enter) -> None:
         if enter.is_retry or self._is_new(enter.query):
-            receipt = CAREFUL if enter.is_retry else 0
-            self.begin_level(Seek(enter.query, sender, enter.target, enter.hops, receipt=receipt))
+            ack_id = WANTS_ACK if enter.is_retry else 0
+            self.begin_level(Seek(enter.query, sender, enter.target, enter.hops, ack_id=ack_id))
 
     def _on_seek(self, sender: int, seek: Seek) -> None:
-        if not (self.watch.accept(sender, seek) if seek.receipt else self._is_new(seek.query)):
+        if not (self.watch.accept(sender, seek) if seek.ack_id else self._is_new(seek.query)):
             return
         if seek.moving is None:
             self.begin_level(seek)

@@ -53,7 +53,7 @@ class Broadcast(NumberNode):
         elsewhere = []
         for span in message.spans:
             if within(self.table.keys, *span):
-                wave = 1 + self.host.rng.getrandbits(62) if message.receipt else 0
+                wave = 1 + self.host.rng.getrandbits(62) if message.ack_id else 0
                 self._flood(Flood(message.query, message.issuer, wave, span, message.hops, frozenset()))
             else:
                 elsewhere.append(span)

@@ -9,7 +9,7 @@ from topologies.overlays.skipgraph.keys import Key, middle
 from topologies.services.ranges.spans import within
 
 
-class Signposts:
+class NextHopIndex:
     """A span that holds `known` keys goes to the middle one. A span in a gap between two goes to the one on the side
     of the closer of the `anchors` around it.
 

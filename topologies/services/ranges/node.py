@@ -10,7 +10,7 @@ from topologies.overlays.skipgraph.keys import Span, just_after, number_key
 from topologies.services.ranges.spread import RangeNode, Spread
 
 LAST_NODE = 2**32 - 1
-FEWEST_REMEMBERED = 1024
+MIN_REMEMBERED = 1024
 """Beyond these, a node forgets the queries that have timed out."""
 
 
@@ -39,8 +39,8 @@ class NumberNode(RangeNode):
         self.search_range(number, [query.span])
 
     def spread(self, message: Spread) -> None:
-        # A copy that the network made would be copied again at every hop. Retries have receipts to prevent that.
-        if message.receipt or self.hops_before(message.query, message.hops) is None:
+        # A copy that the network made would be copied again at every hop. Retries have ack IDs to prevent that.
+        if message.ack_id or self.hops_before(message.query, message.hops) is None:
             self.spread_once(message)
 
     def spread_once(self, message: Spread) -> None:
@@ -53,6 +53,6 @@ class NumberNode(RangeNode):
             seen[what] = earlier[0], min(hops, earlier[1])
             return earlier[1]
         seen[what] = now, hops
-        while len(seen) > FEWEST_REMEMBERED and seen[oldest := next(iter(seen))][0] < now - self.settings.timeout_s:
+        while len(seen) > MIN_REMEMBERED and seen[oldest := next(iter(seen))][0] < now - self.settings.timeout_s:
             del seen[oldest]
         return None

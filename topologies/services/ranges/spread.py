@@ -21,13 +21,13 @@ from topologies.common.text import TextQuery
 from topologies.overlays.skipgraph.keys import HIGHEST, LOWEST, Key, Span, just_after, middle, owner
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.table import Row
-from topologies.services.ranges.next_hops import Signposts
+from topologies.services.ranges.next_hops import NextHopIndex
 from topologies.services.ranges.spans import Gaps
 
 LONG_PATH = 32
 """Beyond this, repeats are dropped: in a loop, links that repeat messages would multiply them at every hop."""
-MOST_LONG_PATHS_REMEMBERED = 256
-MOST_SPANS_CARRIED = 3
+MAX_LONG_PATHS_REMEMBERED = 256
+MAX_SPANS_CARRIED = 3
 """Then the answer goes to the issuer, who would take a long silence for a loss."""
 
 
@@ -61,7 +61,7 @@ class RangeSearch(Search):
 
     def ask_for(self, spans: list[Span]) -> None:
         issuer = self._issuer
-        issuer.spread(Spread(self.number, issuer.node, spans, 0, self._condition, receipt=self.receipt))
+        issuer.spread(Spread(self.number, issuer.node, spans, 0, self._condition, ack_id=self.ack_id))
 
 
 class Division(Struct, gc=False):
@@ -85,12 +85,12 @@ class RangeNode(SkipGraphNode):
     """Divides by split-forward broadcasting (SFB). A subclass may divide otherwise."""
 
     hop_limit = 2000
-    """Ends a loop between nodes whose cards of each other are out of date. The largest alphabet needs hundreds."""
+    """Ends a loop between nodes whose views of each other are out of date. The largest alphabet needs hundreds."""
 
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
         self.range_searches: dict[int, RangeSearch] = {}
-        self._looping = Recent(MOST_LONG_PATHS_REMEMBERED)
+        self._looping = Recent(MAX_LONG_PATHS_REMEMBERED)
         self.handle(Spread, self._on_spread)
         self.handle(Covered, self._on_covered)
 
@@ -104,12 +104,12 @@ class RangeNode(SkipGraphNode):
         covered = self._answer(message, division) if division.vouched else message.covered
         query, hops = message.query, message.hops + 1
         for peer, spans in division.passed_on.items() if hops <= self.hop_limit else ():
-            if message.receipt:  # Only a retry is careful, and a retry is upkeep.
+            if message.ack_id:  # Only a retry wants acks, and a retry is upkeep.
                 self.watch.forward(peer, replace(message, spans=spans, hops=hops), UPKEEP, self._spread_again)
                 continue
             self.prober.tried.add(peer)
             carried = None
-            if covered and len(covered.spans) <= MOST_SPANS_CARRIED and self.watch.is_swift:
+            if covered and len(covered.spans) <= MAX_SPANS_CARRIED and self.watch.is_swift:
                 carried, covered = covered, None
             self.host.send(peer, Spread(query, message.issuer, spans, hops, message.condition, carried), query)
         if covered:
@@ -126,7 +126,7 @@ class RangeNode(SkipGraphNode):
         self.spread(replace(message, hops=message.hops - 1))
 
     def _on_spread(self, sender: int, message: Spread) -> None:
-        if message.receipt:
+        if message.ack_id:
             if self.watch.accept(sender, message):
                 self.spread(message)
         elif message.hops <= LONG_PATH or self._looping.is_new((message.query, message.hops, *message.spans)):
@@ -188,7 +188,9 @@ class RangeNode(SkipGraphNode):
 
     def vouch_if_empty(self, division: Division, low: Key, high: Key) -> bool:
         """Vouch for a span without own keys if it lies between an own key and its trusted level-0 link."""
-        empty = self.linker.linked and (self._is_empty(low, high) if self.table.cards else not self.linker.doubted)
+        empty = self.stabiliser.linked and (
+            self._is_empty(low, high) if self.table.descriptors else not self.stabiliser.doubted
+        )
         if empty and low < high:
             division.vouch(low, high)
         return empty
@@ -209,11 +211,11 @@ class RangeNode(SkipGraphNode):
 
     def approach(self, division: Division, low: Key, high: Key) -> None:
         """Pass the span whole to the known key that is closest to it."""
-        signposts, own = self.signposts(), self.table.own
-        if step := signposts.ahead(low, high):
+        next_hops, own = self.next_hops(), self.table.own
+        if step := next_hops.ahead(low, high):
             division.pass_on(step, low, high)
             return
-        known = signposts.known
+        known = next_hops.known
         start = bisect_left(known, low)
         below, above = known[start - 1] if start else None, known[start] if start < len(known) else None
         if not ((below in own or above in own) and self.vouch_if_empty(division, low, high)):
@@ -221,16 +223,16 @@ class RangeNode(SkipGraphNode):
             if step is not None and step not in own:
                 division.pass_on(step, low, high)
 
-    def signposts(self) -> Signposts:
+    def next_hops(self) -> NextHopIndex:
         derived, suspects = self.table.derived, self.watch.suspects
-        name = "detour signposts" if suspects else "signposts"
-        signposts: Signposts | None = derived.get(name)
-        if signposts is None or (suspects and suspects.keys() != derived["avoided"]):
+        name = "detour next hops" if suspects else "next_hops"
+        next_hops: NextHopIndex | None = derived.get(name)
+        if next_hops is None or (suspects and suspects.keys() != derived["avoided"]):
             known = self.usable(self.known_keys())
-            signposts = derived[name] = Signposts(known, self.table.keys, self.anchors(known))
+            next_hops = derived[name] = NextHopIndex(known, self.table.keys, self.anchors(known))
             if suspects:
                 derived["avoided"] = set(suspects)
-        return signposts
+        return next_hops
 
     def anchors(self, known: Sequence[Key]) -> Sequence[Key]:
         """A Skip Graph search never passes its target, so it stays on the side of the closest own key."""

@@ -112,7 +112,7 @@ class IndexSearch(Search):
                 target=target,
                 query=counted_as,
                 hops=hops,
-                receipt=self.receipt,
+                ack_id=self.ack_id,
             )
         )
 
@@ -169,7 +169,7 @@ class IndexNode(DhtNode):
         if entry := self.read(lookup.key):
             holders, children = tuple(entry.holders), tuple(entry.children)
             listing = Listing(lookup.search, lookup.key, hops, entry.path, holders, children)
-        elif sure and self.linker.linked:
+        elif sure and self.stabiliser.linked:
             listing = Listing(lookup.search, lookup.key, hops)
         else:
             return  # "There is none" may be untrue just now. The issuer will ask again.

@@ -42,7 +42,7 @@ class SkipSuffixArray(RangeNode):
 
     def _on_seek(self, sender: int, seek: Seek) -> None:
         low, high = seek.word, seek.word + HIGHEST
-        if seek.hops < LONG_PATH and (step := self.signposts().ahead(low, high)):
+        if seek.hops < LONG_PATH and (step := self.next_hops().ahead(low, high)):
             self.prober.tried.add(peer := owner(step))
             self.host.send(peer, Seek(seek.query, seek.issuer, seek.word, seek.hops + 1), seek.query)
         else:
@@ -52,7 +52,7 @@ class SkipSuffixArray(RangeNode):
         """Cut at the neighbours' sibling virtual nodes too, which their labels give away."""
         cuts: list[Key] = []
         for peer in set(map(owner, links)):
-            cuts += within(self.table.cards[peer].keys, low, high)
+            cuts += within(self.table.descriptors[peer].keys, low, high)
         return sorted(cuts)
 
     def on_gone(self, peer: int) -> None:

@@ -12,7 +12,9 @@ from topologies.services.substring.ssa import SkipSuffixArray
 
 class WideSkipSuffixArray(SkipSuffixArray):
     def keys_to_route_by(self) -> list[Key]:
-        return sorted(key for card in (self.table.me, *self.table.cards.values()) for key in card.keys)
+        return sorted(
+            key for descriptor in (self.table.me, *self.table.descriptors.values()) for key in descriptor.keys
+        )
 
     def anchors(self, known: Sequence[Key]) -> Sequence[Key]:
         """Overshooting is as good as falling short, so take whichever side is closer."""
@@ -35,5 +37,5 @@ class WideSkipSuffixArray(SkipSuffixArray):
 
     def load(self) -> Load:
         load = super().load()
-        load.index_bytes = sum(sum(map(len, card.keys)) for card in self.table.cards.values())
+        load.index_bytes = sum(sum(map(len, descriptor.keys)) for descriptor in self.table.descriptors.values())
         return load

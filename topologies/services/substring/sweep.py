@@ -12,7 +12,7 @@ from topologies.common.text import TextQuery
 from topologies.overlays.skipgraph.keys import owner
 from topologies.overlays.skipgraph.node import SkipGraphNode
 
-MOST_SWEEPS_REMEMBERED = 1024
+MAX_SWEEPS_REMEMBERED = 1024
 
 
 class Sweep(Message, frozen=True):
@@ -65,7 +65,7 @@ class Sweeper:
     def __init__(self, node: SkipGraphNode) -> None:
         self._node = node
         self._searches: dict[int, SweepSearch] = {}
-        self._passed_on = Recent(MOST_SWEEPS_REMEMBERED)
+        self._passed_on = Recent(MAX_SWEEPS_REMEMBERED)
         node.handle(Sweep, self._on_sweep)
         node.handle(Swept, self._on_swept)
 
@@ -81,15 +81,15 @@ class Sweeper:
     def _tree_neighbours(self) -> set[int] | None:
         """None while a link at level 0 is in doubt."""
         node, table = self._node, self._node.table
-        if not node.linker.linked or not all(node.linker.agrees(owner(k)) for r in table.rows for k in r[:2]):
+        if not node.stabiliser.linked or not all(node.stabiliser.agrees(owner(k)) for r in table.rows for k in r[:2]):
             return None
-        if not table.cards:
+        if not table.descriptors:
             return set()
         edges = {owner(table.rows[0][0])} if table.rows[0][0] < table.keys[0] else set()
         for key, row in zip(table.keys, table.rows, strict=True):
-            card = table.cards.get(owner(row[1]))
-            if card is not None and key < row[1] == card.keys[0]:
-                edges.add(card.node)
+            descriptor = table.descriptors.get(owner(row[1]))
+            if descriptor is not None and key < row[1] == descriptor.keys[0]:
+                edges.add(descriptor.node)
         return edges
 
     def _on_sweep(self, sender: int, sweep: Sweep) -> None:

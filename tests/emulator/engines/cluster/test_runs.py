@@ -106,7 +106,7 @@ def test_a_lost_worker_fails_the_run_which_keeps_what_it_measured(dask, tmp_path
 
         with pytest.raises(RunFailed, match="Lost worker doomed"):
             conduct(Plan(scenario), RunFolder(tmp_path, scenario), strike)
-        assert len(doomed) == 4  # a host, a nursery and two nodes
+        assert len(doomed) == 4  # a host, a fork server and two nodes
         wait_for(lambda: all(map(is_gone, doomed)))
     info = json.loads((tmp_path / "run.json").read_text())
     assert (info["status"], info["verdict"]) == ("failed", "unknown")

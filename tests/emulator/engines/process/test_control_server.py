@@ -7,7 +7,7 @@ import msgspec
 import psutil
 import pytest
 
-from emulator.engines.process.control_server import Switchboard
+from emulator.engines.process.control_server import ControlServer
 from node import control
 from node.transport.channel import Channel, connect
 
@@ -17,8 +17,8 @@ class Machine:
         self._opened = opened
         self._epoll = opened.enter_context(select.epoll())
         self._path = opened.enter_context(tempfile.TemporaryDirectory(dir="/tmp")) + "/control"
-        self.switchboard = opened.enter_context(closing(Switchboard(self._epoll)))
-        self.switchboard.listen(self._path)
+        self.control_server = opened.enter_context(closing(ControlServer(self._epoll)))
+        self.control_server.listen(self._path)
         self.reports = []
 
     def start(self, node):
@@ -33,7 +33,7 @@ class Machine:
         while not (met := condition()):
             assert monotonic() < deadline
             for descriptor, _ in self._epoll.poll(0.01):
-                self.reports += self.switchboard.hear(descriptor)
+                self.reports += self.control_server.hear(descriptor)
         return met
 
 
@@ -47,8 +47,8 @@ def test_a_node_that_does_not_read_holds_up_nobody_and_later_gets_everything(mac
     paused, other = machine.start(7), machine.start(3)
     commands = [control.Inspect(serial) for serial in range(20_000)]
     for command in commands:
-        machine.switchboard.send(7, command)
-    machine.switchboard.send(3, control.Leave())
+        machine.control_server.send(7, command)
+    machine.control_server.send(3, control.Leave())
     assert machine.serve_until(other.receive) == [control.Leave()]
 
     heard = []
@@ -61,11 +61,11 @@ def test_a_dead_node_is_heard_out_and_its_descriptor_carries_nothing_of_it_to_th
     descriptors = psutil.Process().num_fds()
     dead.send(control.Joined(1))
     dead.stream.close()
-    machine.switchboard.send(1, control.Leave())
+    machine.control_server.send(1, control.Leave())
     machine.serve_until(lambda: psutil.Process().num_fds() <= descriptors - 2)
     assert control.Joined(1) in machine.reports
 
     successor = machine.start(2)
-    machine.switchboard.send(1, control.Leave())
-    machine.switchboard.send(2, control.Join(None))
+    machine.control_server.send(1, control.Leave())
+    machine.control_server.send(2, control.Join(None))
     assert machine.serve_until(successor.receive) == [control.Join(None)]

@@ -3,7 +3,7 @@ import pytest
 from emulator.engines.sim import WIRE_DELAY_S
 from skipyard.fuzzing import faults_found, how_to_replay
 from tests.support import network_of, run, search, settle
-from topologies.overlays.skipgraph.ring_check import Scout
+from topologies.overlays.skipgraph.ring_check import RingCheck
 from topologies.overlays.skipgraph.vectors import Alphabet
 
 METHODS = ["ssa", "pier3", "dst"]
@@ -108,7 +108,7 @@ def test_a_node_that_knows_nobody_alive_asks_for_a_contact():
         network.start(network.profile(12))
         network.join(12)
         network.sleep(WIRE_DELAY_S / 2)  # It has called its contact, which has not heard yet.
-        (contact,) = protocols(network)[12].linker.doubted
+        (contact,) = protocols(network)[12].stabiliser.doubted
         network.kill(contact)
         assert settle(network)
         assert [row["node"] for row in network.recorder.rows("events", event="new_contact")] == [12]
@@ -167,12 +167,12 @@ def test_an_insert_that_is_long_on_its_way_arrives_with_its_whole_lifetime_unles
         assert left_s == [] if is_removed else min(left_s) > 205
 
 
-def test_calls_to_strangers_stall_no_query():
+def test_calls_to_passive_peers_stall_no_query():
     rows = run(nodes=30, methods=["ssa"], network={"latency_ms": 40}, queries={"count": 6000, "word_lengths": [3]})
     assert not any(row["retries"] for row in rows.rows("queries"))
 
 
-def test_a_ring_that_falls_into_two_closed_parts_is_joined_by_its_scouts():
+def test_a_ring_that_falls_into_two_closed_parts_is_joined_by_its_ring_checks():
     """By key, the ring of the digit 1 is 0 1 | 4 | 7 8 | 11, with two nodes of the other ring at each bar."""
     upper = {0: [1, 0, 0, 0], 1: [1, 0, 0, 1], 4: [1, 0, 1], 7: [1, 1, 0, 0], 8: [1, 1, 0, 1], 11: [1, 1, 1]}
     digits = [upper.get(node, [0, *map(int, f"{node:04b}")]) for node in range(14)]
@@ -197,14 +197,14 @@ def test_loss_does_not_shorten_the_paths_of_lookups():
     assert path(0.03) == pytest.approx(path(0), rel=0.02)
 
 
-def test_a_scout_whose_origin_has_left_the_ring_goes_round_it_once():
+def test_a_ring_check_whose_origin_has_left_the_ring_goes_round_it_once():
     nodes = [{"vector": Alphabet(2).pack([0, *map(int, f"{node:03b}")])} for node in range(8)]
     with network_of("pier3", nodes, bootstrap="preload", upkeep={"probe_period_s": 1000}) as network:
         network.sleep(0.01)
         network.take_census()
         before, first = network.ledger.totals.upkeep_sent, protocols(network)[0]
         for _ in range(2):
-            first.handlers[Scout](99, Scout(99, Alphabet(2).pack([1]), 1, first.table.me.keys[0], 0.0))
+            first.handlers[RingCheck](99, RingCheck(99, Alphabet(2).pack([1]), 1, first.table.me.keys[0], 0.0))
         network.sleep(0.01)
         network.take_census()
         assert network.ledger.totals.upkeep_sent - before == 8

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from tests.support import network_of, settle
 from topologies.overlays.skipgraph.ideal import IdealSkipGraph
-from topologies.overlays.skipgraph.keys import Card, owner, text_of
+from topologies.overlays.skipgraph.keys import NodeDescriptor, owner, text_of
 from topologies.overlays.skipgraph.table import Table
 from topologies.overlays.skipgraph.vectors import Alphabet
 from topologies.services.ranges.spans import Gaps
@@ -19,16 +19,21 @@ def graphs(draw):
     labels = st.lists(st.text("abé", min_size=1, max_size=3), max_size=2, unique=True).map(tuple)
     vectors = draw(st.lists(digits, min_size=1, max_size=9, unique=True))
     return alphabet, [
-        Card(n, alphabet.pack(vector), draw(st.integers(0, 3)), draw(labels)) for n, vector in enumerate(vectors)
+        NodeDescriptor(n, alphabet.pack(vector), draw(st.integers(0, 3)), draw(labels))
+        for n, vector in enumerate(vectors)
     ]
 
 
-def links_by_definition(me, cards, alphabet):
+def links_by_definition(me, descriptors, alphabet):
     """Slowly, from the digits."""
     rows = [[] for _ in me.keys]
     for level in range(5):
-        peers = [card for card in cards if alphabet.digits(card.vector)[:level] == alphabet.digits(me.vector)[:level]]
-        ring = sorted(key for card in peers for key in card.keys)
+        peers = [
+            descriptor
+            for descriptor in descriptors
+            if alphabet.digits(descriptor.vector)[:level] == alphabet.digits(me.vector)[:level]
+        ]
+        ring = sorted(key for descriptor in peers for key in descriptor.keys)
         for key, row in zip(me.keys, rows, strict=True) if len(peers) > 1 else ():
             row += ring[ring.index(key) - 1], ring[(ring.index(key) + 1) % len(ring)]
     return rows
@@ -36,43 +41,45 @@ def links_by_definition(me, cards, alphabet):
 
 def table_of(me, others, alphabet):
     table = Table(me, alphabet)
-    for card in others:
-        if card != me:
-            table.add(card)
+    for descriptor in others:
+        if descriptor != me:
+            table.add(descriptor)
     return table
 
 
 @given(graphs(), st.randoms(use_true_random=False))
 def test_table_and_ideal_graph_follow_the_definition_in_any_order(graph, rng):
-    alphabet, cards = graph
-    ideal = IdealSkipGraph(cards, alphabet)
-    for me in cards:
-        table = table_of(me, rng.sample(cards, len(cards)), alphabet)
-        assert table.rows == ideal.links(me.node) == links_by_definition(me, cards, alphabet)
-        assert set(table.cards) == {card.node for card in ideal.neighbours(me.node)}
+    alphabet, descriptors = graph
+    ideal = IdealSkipGraph(descriptors, alphabet)
+    for me in descriptors:
+        table = table_of(me, rng.sample(descriptors, len(descriptors)), alphabet)
+        assert table.rows == ideal.links(me.node) == links_by_definition(me, descriptors, alphabet)
+        assert set(table.descriptors) == {descriptor.node for descriptor in ideal.neighbours(me.node)}
 
 
 @given(graphs(), st.randoms(use_true_random=False))
 def test_remembered_checksums_follow_every_change(graph, rng):
     alphabet, (me, *others) = graph
     table = Table(me, alphabet)
-    for card in rng.choices(others, k=3 * len(others)):
-        if card.node in table.cards:
-            table.remove(card.node)
+    for descriptor in rng.choices(others, k=3 * len(others)):
+        if descriptor.node in table.descriptors:
+            table.remove(descriptor.node)
         else:
-            table.add(card)
-        fresh = Table(me, alphabet, table.cards.values())
-        assert [table.view(other.node) for other in others] == [fresh.view(other.node) for other in others]
+            table.add(descriptor)
+        fresh = Table(me, alphabet, table.descriptors.values())
+        assert [table.link_digest(other.node) for other in others] == [
+            fresh.link_digest(other.node) for other in others
+        ]
 
 
 @given(graphs(), st.randoms(use_true_random=False))
 def test_checksums_are_equal_exactly_when_two_nodes_agree(graph, rng):
-    alphabet, cards = graph
-    one, other = cards[0], cards[-1]
+    alphabet, descriptors = graph
+    one, other = descriptors[0], descriptors[-1]
     if one == other:
         return
     tables = [
-        table_of(me, [one, other, *rng.sample(cards[1:-1], rng.randint(0, len(cards) - 2))], alphabet)
+        table_of(me, [one, other, *rng.sample(descriptors[1:-1], rng.randint(0, len(descriptors) - 2))], alphabet)
         for me in (one, other)
     ]
 
@@ -85,13 +92,13 @@ def test_checksums_are_equal_exactly_when_two_nodes_agree(graph, rng):
         }
 
     agree = links(tables[0], other.node) == links(tables[1], one.node)
-    assert (tables[0].view(other.node) == tables[1].view(one.node)) == agree
+    assert (tables[0].link_digest(other.node) == tables[1].link_digest(one.node)) == agree
 
 
 @given(st.lists(st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1), min_size=1, max_size=4))
 def test_keys_sort_as_their_suffixes_do(labels):
     suffixes = sorted(label[start:] for label in labels for start in range(len(label)))
-    assert [text_of(key) for key in Card(7, 0, 0, tuple(labels)).keys] == suffixes
+    assert [text_of(key) for key in NodeDescriptor(7, 0, 0, tuple(labels)).keys] == suffixes
 
 
 @given(st.lists(st.tuples(st.integers(0, 20), st.integers(1, 6))))
