@@ -1,11 +1,13 @@
 """Conducts one run: start the nodes, give them labels, run the workloads, inject churn, collect and check."""
 
 from emulator import interrupts
-from emulator.measure.verdict import fidelity_warnings
+from emulator.measure.fidelity import fidelity_warnings
 from emulator.output.runfolder import Recorder
+from emulator.progress import Progress, no_progress
 from emulator.run.network import Network
-from emulator.run.phases import Phases, Progress, no_progress
+from emulator.run.phases import Phases
 from emulator.run.plan import Plan
+from emulator.run.steps import churning, joining, querying, settling
 
 
 def conduct(plan: Plan, recorder: Recorder, progress: Progress = no_progress) -> None:
@@ -37,24 +39,24 @@ def conduct(plan: Plan, recorder: Recorder, progress: Progress = no_progress) ->
 
 def build(phases: Phases) -> None:
     with phases.phase("build"):
-        phases.start_nodes()
-        phases.link_nodes()
-        phases.prepare_workload()
-        phases.settle()
+        joining.start_nodes(phases)
+        joining.link_nodes(phases)
+        querying.prepare_workload(phases)
+        settling.settle(phases)
 
 
 def query_in_peace(phases: Phases) -> None:
     with phases.phase("steady"):
-        phases.run_queries()
+        querying.run_queries(phases)
 
 
 def churn(phases: Phases) -> None:
     with phases.phase("churn"):
-        phases.run_schedule()
+        churning.run_schedule(phases)
 
 
 def recover(phases: Phases) -> None:
     with phases.phase("settled"):
-        phases.prepare_workload()
-        phases.await_repair()
-        phases.run_queries()
+        querying.prepare_workload(phases)
+        settling.await_repair(phases)
+        querying.run_queries(phases)

@@ -124,19 +124,25 @@ class Look:
         return {"facecolor": self.colour, "edgecolor": "white", "hatch": self.hatch, "linewidth": 0.4}
 
 
+def family_and_alphabet(method: str) -> tuple[str, str]:
+    """ssa@16 is of the family ssa. The alphabet is empty unless the name gives one."""
+    family, _, alphabet = method.partition("@")
+    return family, alphabet
+
+
 def looks(methods: Iterable[str]) -> dict[str, Look]:
     """A look per method. Pass all the methods of a study, so that users' own keep theirs in every figure.
 
     NAME@16 has the colour of NAME, with dashes, a filled marker and hatching.
     """
-    names = {method: method.partition("@") for method in methods}
-    own = sorted({base for base, _, _ in names.values()} - _BUILT_IN.keys())
+    names = {method: family_and_alphabet(method) for method in methods}
+    own = sorted({base for base, _ in names.values()} - _BUILT_IN.keys())
     spare = zip(itertools.cycle(_SPARE_COLOURS), itertools.cycle(_SPARE_MARKERS))
     colour_and_marker = _BUILT_IN | dict(zip(own, spare, strict=False))
-    alphabets = sorted({size for _, _, size in names.values() if size}, key=lambda size: (len(size), size))
+    alphabets = sorted({size for _, size in names.values() if size}, key=lambda size: (len(size), size))
     patterns = dict(zip(alphabets, itertools.cycle(zip(_DASHES, _HATCHES, strict=True))))
     found = {}
-    for method, (base, _, size) in names.items():
+    for method, (base, size) in names.items():
         colour, marker = colour_and_marker[base]
         found[method] = Look(colour, marker, *patterns[size]) if size else Look(colour, marker)
     return found

@@ -7,14 +7,15 @@ from pathlib import Path
 from types import ModuleType
 
 from topologies.common.protocol import Protocol
+from topologies.method_names import MethodName
 
 
 def load_protocol(source: str) -> type[Protocol]:
-    place, _, name = source.rpartition(":")
-    module = _import_file(Path(place)) if place.endswith(".py") else importlib.import_module(place)
-    found = getattr(module, name, None)
+    method = MethodName.parse(source)
+    module = _import_file(Path(method.place)) if method.files else importlib.import_module(method.place)
+    found = getattr(module, method.name, None)
     if not (isinstance(found, type) and issubclass(found, Protocol)):
-        raise TypeError(f"it has no protocol class named {name}")
+        raise TypeError(f"it has no protocol class named {method.name}")
     return found
 
 

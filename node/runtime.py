@@ -11,7 +11,8 @@ from msgspec import Struct
 
 from node import control
 from node.transport.shaping import LinkModel, Shaper
-from topologies.common.protocol import UPKEEP, Host, Message, Profile, Protocol, Result, Settings
+from topologies.common.messages import UPKEEP, Message
+from topologies.common.protocol import Host, Profile, Protocol, Result, Settings
 
 Transmit = Callable[[int, Message, int], None]
 """Puts a message on the wire. It takes what `send` does."""

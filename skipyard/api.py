@@ -15,7 +15,7 @@ from analysis.summary import summarise
 from emulator.config.scenario import Scenario
 from emulator.config.scenario_file import load_scenario
 from emulator.errors import BadInput
-from emulator.run.phases import no_progress
+from emulator.progress import no_progress
 from emulator.run.plan import Plan
 from skipyard.live.network import LiveNetwork
 from skipyard.running import fresh_folder, run_plan

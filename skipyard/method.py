@@ -3,9 +3,10 @@
 Every node process imports this, so it must load nothing beyond `topologies`.
 """
 
-from topologies.common.protocol import UPKEEP, Host, Message, Profile, Settings
+from topologies.common.messages import UPKEEP, Message
+from topologies.common.protocol import Host, Profile, Settings
 from topologies.common.search import Search
-from topologies.common.text import TextQuery
+from topologies.common.text.query import TextQuery
 from topologies.overlays.skipgraph.node import SkipGraphNode
 
 __all__ = ["UPKEEP", "Host", "Message", "Profile", "Search", "Settings", "SkipGraphNode", "TextQuery"]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from emulator.errors import RunFailed
 from emulator.output.records import RunInfo
 from emulator.output.runfolder import RunFolder
-from emulator.run.phases import Progress, no_progress
+from emulator.progress import Progress, no_progress
 from emulator.run.plan import Plan
 from orchestrator import conduct
 

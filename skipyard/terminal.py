@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from emulator.run import phases
+import emulator.progress
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 REDRAW_PERIOD_S = 0.25
@@ -42,7 +42,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], text_
 
 
 @contextmanager
-def progress_bars() -> Iterator[phases.Progress]:
+def progress_bars() -> Iterator[emulator.progress.Progress]:
     """A bar for each method on a terminal, and a line for each step in a log."""
     columns = (
         TextColumn("{task.fields[method]}", markup=False),

@@ -10,6 +10,7 @@ from emulator.output.runfolder import Recorder
 from emulator.run.network import Network
 from emulator.run.phases import Phases
 from emulator.run.plan import Plan
+from emulator.run.steps import joining, querying, settling
 from emulator.workloads.substring import request_for, text_query
 from orchestrator import conduct
 
@@ -48,9 +49,9 @@ def network_of(method, nodes, **keys):
             fields = given if isinstance(given, dict) else {"labels": tuple(given)}
             network.start(msgspec.structs.replace(network.profile(node), **fields))
         phases = Phases(network)
-        phases.link_nodes()
-        phases.prepare_workload()
-        assert phases.settle()
+        joining.link_nodes(phases)
+        querying.prepare_workload(phases)
+        assert settling.settle(phases)
         yield network
 
 
@@ -67,4 +68,4 @@ def search(network, text, source=0, is_pattern=False, keep_case=True):
 
 
 def settle(network):
-    return Phases(network).settle()
+    return settling.settle(Phases(network))

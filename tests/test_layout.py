@@ -3,9 +3,14 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import grimp
+
 ROOT = Path(__file__).parents[1]
+PACKAGES = "analysis", "emulator", "node", "skipyard", "topologies"
 
 
 def imports(path):
@@ -14,6 +19,23 @@ def imports(path):
             yield from ((alias.name, None) for alias in statement.names)
         elif isinstance(statement, ast.ImportFrom):
             yield from ((statement.module, alias.name) for alias in statement.names)
+
+
+def test_no_files_import_each_other_in_a_cycle():
+    """Imports inside functions and for type checking count too. Only `skipyard` itself names what it loads lazily."""
+    graph = grimp.build_graph(*PACKAGES, cache_dir=None)
+    imported = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules - {"skipyard"}}
+    assert len(list(TopologicalSorter(imported).static_order())) > 100
+
+
+def test_no_folder_of_source_holds_more_than_about_ten_modules():
+    sizes = Counter(path.parent for package in PACKAGES for path in (ROOT / package).rglob("[!_]*.py"))
+    assert {folder: size for folder, size in sizes.items() if size > 11} == {}
+
+
+def test_the_folder_called_live_does_not_hide_the_function():
+    code = "import skipyard.live.network, skipyard; print(skipyard.live.__name__, callable(skipyard.live))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["live", "True"]
 
 
 def test_the_orchestrator_imports_only_the_emulator():

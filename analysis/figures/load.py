@@ -94,13 +94,15 @@ def trade_off_chart(points: pd.DataFrame, looks: Looks, caption: str) -> Chart:
     intervals of the last two (`storage_low`, ...) and a `panel` that keeps unlike settings apart.
     """
     panels = dict(list(points.groupby("panel", sort=False))) if "panel" in points else {"": points}
-    families = {method.partition("@")[0]: look for method, look in shown_in(points, looks).items()}
+    families = {style.family_and_alphabet(method)[0]: look for method, look in shown_in(points, looks).items()}
     families = {name: style.Look(look.colour, look.marker) for name, look in families.items()}
     several_alphabets = points["alphabet_size"].nunique() > 1
     with style.panels([str(title) for title in panels]) as (fig, axes):
         for ax, panel in zip(axes, panels.values(), strict=True):
             for name, look in families.items():
-                family = panel[panel["method"].str.partition("@")[0] == name].sort_values("alphabet_size")
+                family = panel[
+                    panel["method"].map(lambda method: style.family_and_alphabet(method)[0]) == name
+                ].sort_values("alphabet_size")
                 _draw_trade_off(ax, family, look, several_alphabets)
             ax.set(xlabel="Mean storage per node (entries)", ylabel="Path length (hops)")
         axes[0].margins(x=0.08, y=0.12)

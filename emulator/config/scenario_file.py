@@ -16,6 +16,7 @@ from msgspec.structs import replace
 from emulator.config.scenario import Fault, Scenario
 from emulator.errors import BadInput
 from emulator.inputs.formats.toml import read_toml
+from topologies.method_names import MethodName
 
 BUNDLED = Path(__file__).with_name("scenarios")
 PATH_KEYS = (("labels", "file"), ("churn", "trace"), ("network", "matrix"))
@@ -103,10 +104,10 @@ def with_absolute_paths(keys: Keys, folder: Path) -> Keys:
         if isinstance(table, dict) and isinstance(table.get(key), str | Path) and table[key]:
             table[key] = absolute(table[key])
     if isinstance(methods := keys.get("methods"), list):
-        for place, method in enumerate(methods):
-            if isinstance(method, str) and ".py:" in method:
-                file, _, rest = method.rpartition(":")
-                methods[place] = f"{absolute(file)}:{rest}"
+        keys["methods"] = [
+            str(MethodName.parse(method).with_files(absolute)) if isinstance(method, str) else method
+            for method in methods
+        ]
     return keys
 
 

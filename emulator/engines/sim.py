@@ -12,7 +12,8 @@ from emulator.engines.base import Engine
 from node.control import Command, Exited, Inspect, Ready, Report
 from node.loading import load_protocol
 from node.runtime import NetworkSpec, Runtime
-from topologies.common.protocol import Message, Profile, Protocol, Timer
+from topologies.common.messages import Message
+from topologies.common.protocol import Profile, Protocol, Timer
 
 WIRE_DELAY_S = 0.0001
 """What a message takes before any link shaping, about as long as between two idle processes."""

@@ -5,7 +5,6 @@ A label is NFC, case-folded unless case is kept, and has no leading '#'. Nothing
 """
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -33,6 +32,7 @@ from emulator.inputs.formats.cells import (
 from emulator.inputs.formats.files import GIB, InputFile, Text, open_input
 from emulator.inputs.formats.tables import SAMPLE_ROWS, SEPARATOR_NAMES, Row, open_sheets, split_text, usual_width
 from emulator.inputs.tweets import is_json, json_tags
+from topologies.common.text.folding import normalise
 
 MAX_LABEL_LENGTH = 280
 MAX_LABELS = 10_000_000
@@ -47,12 +47,6 @@ class LabelFile:
 
     labels: list[str]
     how: str
-
-
-def normalise(text: str, keep_case: bool) -> str:
-    """The form in which labels and query words are compared."""
-    composed = unicodedata.normalize("NFC", text)
-    return composed if keep_case else unicodedata.normalize("NFC", composed.casefold())
 
 
 def read_labels(

@@ -1,20 +1,28 @@
 """One round of asking every running node for its counters, and maybe for its links and its load."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from emulator.engines.base import Engine
 from emulator.measure import checker
-from node.control import Status
-from topologies.common.protocol import Ideal
+from emulator.measure.ledger import Ledger
+from emulator.workloads.base import Workload
+from node.control import Inspect, Status
+from topologies.common.protocol import Ideal, Settings
 
 
 @dataclass
 class Census:
+    """One round of asking, and what it has found so far."""
+
     serial: int
     started_s: float
     awaited: set[int]
     ideal: Ideal | None
     """What the links are checked against, if they are."""
     population: int
+    heard_s: float
+    """When the last answer came, or else when it began."""
     client: int | None = None
     """The node that must have no links at all."""
     wrong_links: int = 0
@@ -39,3 +47,67 @@ class Census:
             self.wrong_links += checker.wrong_links(status.links, self.ideal.links(status.node))
             self.has_entries |= bool(status.entries)
             self.wrong_entries += self.ideal.wrong_entries(status.node, status.entries)
+
+
+class CensusTaker:
+    """Runs one census at a time, and hands the nodes' counters to the ledger."""
+
+    def __init__(
+        self, engine: Engine, workload: Workload, settings: Settings, ledger: Ledger, on_end: Callable[[], None]
+    ) -> None:
+        self.current: Census | None = None
+        self._engine = engine
+        self._workload = workload
+        self._members = workload.members
+        self._settings = settings
+        self._ledger = ledger
+        self._on_end = on_end
+        self._serial = 0
+        self._ideal: tuple[object, Ideal] | None = None
+
+    def ideal(self) -> Ideal:
+        """What the running nodes' links and entries must be."""
+        if self._ideal is None or self._ideal[0] != self._workload.truth_version:
+            profiles = [member.profile for member in self._members.running()]
+            self._ideal = self._workload.truth_version, self._workload.ideal(profiles, self._settings)
+        return self._ideal[1]
+
+    def begin(self, *, links: bool = False, load: bool = False, memory: bool = False) -> Census:
+        assert self.current is None
+        self._serial += 1
+        nodes = [member.node for member in self._members.running() if member.is_ready]
+        ideal, now = self.ideal() if links else None, self._engine.now
+        census = self.current = Census(self._serial, now, set(nodes), ideal, len(nodes), now)
+        if (client := self._members.client) and client.is_ready and client.is_running:
+            census.client = client.node
+            census.awaited.add(client.node)
+            nodes.append(client.node)
+        self._ledger.census_began()
+        inspect = Inspect(census.serial, links, load, memory)
+        for node in nodes:
+            self._engine.send(node, inspect)
+        self._end_if_done()
+        return census
+
+    def hear(self, status: Status) -> None:
+        self._ledger.take(status)
+        census, member = self.current, self._members[status.node]
+        if census is not None and status.serial == census.serial and member.node in census.awaited:
+            census.heard_s = self._engine.now
+            census.take(status)
+            if not member.was_paused:
+                census.lags_s.append(status.counters.lag_s)
+            member.was_paused = False
+            self._end_if_done()
+
+    def excuse(self, node: int) -> None:
+        """Wait no longer for a node that has gone or is paused."""
+        if self.current is not None:
+            self.current.awaited.discard(node)
+            self._end_if_done()
+
+    def _end_if_done(self) -> None:
+        if self.current is not None and not self.current.awaited:
+            self.current = None
+            self._ledger.census_ended()
+            self._on_end()

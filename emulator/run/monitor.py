@@ -50,15 +50,15 @@ class Monitor:
     def tick(self) -> None:
         """Sample in the background, so that the schedule is not held up. Call this often."""
         network = self._network
-        if self._under_way is not None and network.census is not self._under_way:
+        if self._under_way is not None and network.censuses.current is not self._under_way:
             self.record(self._under_way)
         if network.now >= self.due_s:
             self.due_s = network.now + self.period_s
-            if network.census is None:
-                self._under_way = network.begin_census(links=True, load=True)
+            if network.censuses.current is None:
+                self._under_way = network.censuses.begin(links=True, load=True)
 
     def finish(self) -> None:
-        self._network.wait(lambda: self._network.census is None)
+        self._network.wait(lambda: self._network.censuses.current is None)
         if self._under_way is not None:
             self.record(self._under_way)
 

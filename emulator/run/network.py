@@ -11,21 +11,23 @@ from msgspec.structs import replace
 
 from emulator import interrupts
 from emulator.errors import RunFailed
-from emulator.measure.census import Census
+from emulator.measure.census import Census, CensusTaker
 from emulator.measure.ledger import Ledger, Query
 from emulator.output.records import EventName, EventRow
 from emulator.output.runfolder import Recorder
-from emulator.run.plan import Method, Plan
+from emulator.run.bootstrap_server import BootstrapServer
+from emulator.run.methods import Method
+from emulator.run.plan import Plan
+from emulator.run.watchdog import Watchdog
 from emulator.workloads.base import Request, workload_named
 from emulator.workloads.members import Member, Members
 from node import control
-from topologies.common.protocol import Ideal, Profile, Result
-
-SILENCE_S = 120.0
-"""A node that owes the orchestrator an answer for this long is taken to hang."""
+from topologies.common.protocol import Profile, Result
 
 
 class Network:
+    """The running nodes of one method, as the orchestrator drives them."""
+
     def __init__(self, plan: Plan, method: Method, recorder: Recorder) -> None:
         self.plan = plan
         self.method = method
@@ -35,21 +37,17 @@ class Network:
         self.workload = workload_named(method.protocol.workload)(scenario, method.protocol, self.members)
         self.ledger = Ledger(method.name, self.members, recorder)
         self.open_queries: dict[int, Query] = {}
-        self.census: Census | None = None
-        """The one under way."""
         self.starting: dict[int, float] = {}
         """The nodes that have not reported yet, with when each was started."""
         self.joining: set[int] = set()
         self.disturbed_s: float | None = None
         """When a node last came, went, paused, resumed or changed its labels, or the network was cut or healed."""
         self._held: dict[int, list[control.Command]] = {}
-        self._contacts: list[Member] = []
-        self._contact_rng = plan.rng("contacts")
+        self._bootstrap_server = BootstrapServer(plan.rng("contacts"))
+        self._watchdog = Watchdog(method.name, method.spec.settings.timeout_s, self.members)
         self._cuts: list[frozenset[int]] = []
-        self._censuses = 0
-        self._ideal: tuple[object, Ideal] | None = None
-        self._heard_s = self._started_one_s = self._next_look_s = 0.0
         self.engine = plan.start_engine(method)
+        self.censuses = CensusTaker(self.engine, self.workload, method.spec.settings, self.ledger, recorder.save)
         if self.workload.needs_client:
             self.start(Profile(plan.client_node, labels=(), vector=0, number=0))
             self.members.client = self.members[plan.client_node]
@@ -63,15 +61,6 @@ class Network:
     @property
     def now(self) -> float:
         return self.engine.now
-
-    def ideal(self) -> Ideal:
-        if self._ideal is None or self._ideal[0] != self.workload.truth_version:
-            profiles = [member.profile for member in self.members.running()]
-            self._ideal = (
-                self.workload.truth_version,
-                self.workload.ideal(profiles, self.method.spec.settings),
-            )
-        return self._ideal[1]
 
     # Coming and going
 
@@ -90,10 +79,10 @@ class Network:
             self._send(node, control.Cut(self._cuts))
 
     def join(self, node: int) -> None:
-        self._enter(node, control.Join(self._contact_for(self.members[node])))
+        self._enter(node, control.Join(self._bootstrap_server.contact_for(node)))
 
     def preload(self, node: int) -> None:
-        self._enter(node, control.Preload(self.ideal().preload(node)))
+        self._enter(node, control.Preload(self.censuses.ideal().preload(node)))
 
     def kill(self, node: int, fault: int | None = None) -> None:
         self.engine.kill(node)
@@ -149,28 +138,10 @@ class Network:
         self._send(request.source, control.Ask(query.number, request.query))
         return query
 
-    def begin_census(self, *, links: bool = False, load: bool = False, memory: bool = False) -> Census:
-        """Only one can be under way."""
-        assert self.census is None
-        self._censuses += 1
-        nodes = [member.node for member in self.members.running() if member.is_ready]
-        ideal = self.ideal() if links else None
-        census = self.census = Census(self._censuses, self.now, set(nodes), ideal, len(nodes))
-        if (client := self.members.client) and client.is_ready and client.is_running:
-            census.client = client.node
-            census.awaited.add(client.node)
-            nodes.append(client.node)
-        self.ledger.census_began()
-        inspect = control.Inspect(census.serial, links, load, memory)
-        for node in nodes:
-            self.engine.send(node, inspect)
-        self._close_census_if_done()
-        return census
-
     def take_census(self, *, links: bool = False, load: bool = False, memory: bool = False) -> Census:
-        self.wait(lambda: self.census is None)
-        census = self.begin_census(links=links, load=load, memory=memory)
-        self.wait(lambda: self.census is None)
+        self.wait(lambda: self.censuses.current is None)
+        census = self.censuses.begin(links=links, load=load, memory=memory)
+        self.wait(lambda: self.censuses.current is None)
         return census
 
     # Listening
@@ -193,9 +164,7 @@ class Network:
         reports = self.engine.poll(min(until_s, self.now + 1))
         for report in reports:
             self._on_report(report)
-        if self.now >= self._next_look_s:
-            self._next_look_s = self.now + 1
-            self._look_for_hangs()
+        self._watchdog.look(self.now, self.starting, self.censuses.current, self.open_queries)
 
     def _on_report(self, report: control.Report) -> None:
         member = self.members[report.node]
@@ -204,56 +173,25 @@ class Network:
                 if query := self.open_queries.get(report.number):
                     self._finish(query, report.result)
             case control.Status():
-                self._on_status(member, report)
+                self.censuses.hear(report)
             case control.Ready():
                 member.pid, member.host, member.is_ready = report.pid, report.host, True
-                self._started_one_s = self.now
+                self._watchdog.started_one_s = self.now
                 self.starting.pop(member.node, None)
                 for command in self._held.pop(member.node):
                     self.engine.send(member.node, command)
             case control.Joined() if not member.has_ended and not member.has_joined:
                 member.joined_s = self.now
                 self.joining.discard(member.node)
-                if not self._contacts or self._contacts[0] is not member:  # A founder is listed already.
-                    self._contacts.append(member)
+                self._bootstrap_server.register(member.node)
                 self._log(member.node, "joined")
             case control.NeedsContact() if not member.has_ended:
                 self._log(member.node, "new_contact")
-                self._send(member.node, control.Join(self._contact_for(member)))
+                self._send(member.node, control.Join(self._bootstrap_server.contact_for(member.node)))
             case control.Exited() if not member.has_ended or report.is_error:
                 self._end(member.node, "died", None)
                 what = "Node" if member.is_ready else "While starting, node"
                 raise RunFailed(f"{what} {member.node} of {self.method.name} {report.cause or 'ended by itself'}")
-
-    def _on_status(self, member: Member, status: control.Status) -> None:
-        self.ledger.take(status)
-        census = self.census
-        if census is not None and status.serial == census.serial and member.node in census.awaited:
-            self._heard_s = self.now
-            census.take(status)
-            if not member.was_paused:
-                census.lags_s.append(status.counters.lag_s)
-            member.was_paused = False
-            self._close_census_if_done()
-
-    def _look_for_hangs(self) -> None:
-        """Whoever owes an answer is at the front of its queue, so only those need a look."""
-        since_s, owed = self.now - SILENCE_S, []
-        for node, started_s in self.starting.items():
-            if (
-                max(started_s, self._started_one_s, self.members[node].resumed_s) < since_s
-                and self.members[node].is_running
-            ):
-                owed.append(f"{node} has not started")
-            break
-        if self.census and max(self.census.started_s, self._heard_s) < since_s:
-            owed.append(f"{min(self.census.awaited)} does not answer the orchestrator")
-        for query in self.open_queries.values():
-            if query.issued_s + self.method.spec.settings.timeout_s < since_s:
-                owed.append(f"{query.request.source} has not ended its query for {query.request.text!r}")
-            break
-        if owed:
-            raise RunFailed(f"Node {owed[0]}, after {SILENCE_S:g} s of waiting ({self.method.name}).")
 
     # Bookkeeping
 
@@ -271,22 +209,12 @@ class Network:
         self._log(node, "started")
         self._send(node, command)
 
-    def _contact_for(self, member: Member) -> int | None:
-        """A node that has joined, as a bootstrap server would list them. The first to find none founds the network."""
-        contacts = self._contacts
-        if all(contact is member for contact in contacts[:2]):
-            contacts[:] = [member]
-            return None
-        while (contact := self._contact_rng.choice(contacts)) is member:
-            pass
-        return contact.node
-
     def _end(self, node: int, event: EventName, fault: int | None) -> None:
         member = self.members[node]
         member.has_ended = True
         self.starting.pop(node, None)
         self.joining.discard(node)
-        self._contacts = [contact for contact in self._contacts if contact is not member]
+        self._bootstrap_server.strike(node)
         self.ledger.keep(member)
         self._fell_silent(node)
         self._disturb(node, event, fault)
@@ -296,19 +224,11 @@ class Network:
         self.members.changed()
         for query in [query for query in self.open_queries.values() if query.request.source == node]:
             self._finish(query, Result("source_lost"))
-        if self.census is not None:
-            self.census.awaited.discard(node)
-            self._close_census_if_done()
+        self.censuses.excuse(node)
 
     def _finish(self, query: Query, result: Result) -> None:
         del self.open_queries[query.number]
         self.ledger.end(query, result, self.workload.judge(query.request, result, query.issued_s), self.now)
-
-    def _close_census_if_done(self) -> None:
-        if self.census is not None and not self.census.awaited:
-            self.census = None
-            self.ledger.census_ended()
-            self.recorder.save()
 
     def _set_cuts(self, cuts: list[frozenset[int]], group: Iterable[int], event: EventName, fault: int | None) -> None:
         self._cuts = cuts

@@ -1,9 +1,5 @@
 """A scenario made ready to run. Everything that can be refused is refused here, before any node starts."""
 
-import inspect
-import re
-from dataclasses import dataclass
-from difflib import get_close_matches
 from pathlib import Path
 from random import Random
 from typing import TYPE_CHECKING
@@ -15,24 +11,14 @@ from emulator.engines.process.engine import ProcessEngine
 from emulator.engines.sim import SimEngine
 from emulator.errors import BadInput
 from emulator.inputs.matrix import read_matrix
+from emulator.run.methods import Method, resolve_method
 from emulator.run.schedule import Schedule
-from emulator.workloads.base import WORKLOADS, workload_named
+from emulator.workloads.base import workload_named
 from emulator.workloads.population import Population
-from node.loading import load_protocol
-from node.runtime import NetworkSpec
 from node.transport.shaping import LinkModel
-from topologies.common.protocol import Protocol, Settings
-from topologies.methods import METHODS
 
 if TYPE_CHECKING:
     from emulator.engines.cluster.placement import Placement
-
-
-@dataclass(frozen=True)
-class Method:
-    name: str
-    protocol: type[Protocol]
-    spec: NetworkSpec
 
 
 class Plan:
@@ -45,7 +31,7 @@ class Plan:
                 "or a campaign, whose runs spread over the workers."
             )
         links = _link_model(scenario)
-        self.methods = [_method(entry, scenario, links) for entry in scenario.methods]
+        self.methods = [resolve_method(entry, scenario, links) for entry in scenario.methods]
         names = [method.name for method in self.methods]
         if twice := [name for name in names if names.count(name) > 1]:
             raise BadInput(f"`methods` has {twice[0]} twice.")
@@ -117,50 +103,3 @@ def _link_model(scenario: Scenario) -> LinkModel:
         sites = Random(f"{scenario.seed} sites").sample(range(len(measured)), len(measured))
         matrix = [[measured[one][other] for other in sites] for one in sites]
     return LinkModel(network.latency_ms / 1000, network.jitter_ms / 1000, network.loss, network.duplicates, matrix)
-
-
-def _method(entry: str, scenario: Scenario, links: LinkModel) -> Method:
-    """`entry` is a name or "file.py:Class" or "module:Class", and may end in "@" and an alphabet size."""
-    source, suffix = re.fullmatch(r"(.*?)(@\d{1,9})?", entry, re.DOTALL).groups("")  # type: ignore[union-attr]
-    alphabet = int(suffix[1:]) if suffix else scenario.alphabet
-    if not 2 <= alphabet <= 256:
-        raise BadInput(f"The alphabet size in {entry} must be from 2 to 256.")
-    if source in METHODS:
-        name, source = source, METHODS[source]
-        protocol = load_protocol(source)
-    else:
-        protocol = _own_protocol(source)
-        name = vars(protocol).get("name", protocol.__name__.lower())
-    upkeep = scenario.upkeep
-    settings = Settings(
-        alphabet=alphabet,
-        replicas=scenario.replicas,
-        keep_case=scenario.labels.keep_case,
-        timeout_s=scenario.queries.timeout_s,
-        probe_period_s=upkeep.probe_period_s,
-        failure_timeout_s=upkeep.failure_timeout_s,
-        ack_timeout_s=upkeep.ack_timeout_s,
-        retry_s=upkeep.retry_s,
-        refresh_period_s=upkeep.refresh_period_s,
-    )
-    return Method(name + suffix, protocol, NetworkSpec(source, settings, links, scenario.seed))
-
-
-def _own_protocol(source: str) -> type[Protocol]:
-    if ":" not in source:
-        nearest = "".join(f" Did you mean {name}?" for name in get_close_matches(source, METHODS, n=1))
-        raise BadInput(
-            f"There is no method {source!r}.{nearest} The methods are {', '.join(METHODS)}, "
-            'or your own as "file.py:Class" or "module:Class".'
-        )
-    try:
-        protocol = load_protocol(source)
-    except Exception as error:
-        raise BadInput(f"The method {source} cannot be loaded: {type(error).__name__}: {error}") from None
-    if inspect.isabstract(protocol):
-        raise BadInput(f"The method {source} lacks {', '.join(sorted(protocol.__abstractmethods__))}.")
-    if protocol.workload not in WORKLOADS:
-        raise BadInput(f"The `workload` of {source} must be one of {', '.join(WORKLOADS)}.")
-    if not hasattr(protocol, "query_type"):
-        raise BadInput(f"The method {source} lacks `query_type`.")
-    return protocol

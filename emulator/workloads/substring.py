@@ -7,12 +7,13 @@ from random import Random
 
 from emulator.config.scenario import Scenario
 from emulator.errors import BadInput
-from emulator.inputs.labels import MAX_LABEL_LENGTH, normalise
+from emulator.inputs.labels import MAX_LABEL_LENGTH
 from emulator.workloads.base import Judgement, Request, Workload, sampled
 from emulator.workloads.members import Member, Members
-from topologies.common.patterns import BadPattern
 from topologies.common.protocol import Profile, Protocol, Result
-from topologies.common.text import TextQuery
+from topologies.common.text.folding import normalise
+from topologies.common.text.patterns import BadPattern
+from topologies.common.text.query import TextQuery
 
 MAX_SCANS_KEPT = 20_000
 

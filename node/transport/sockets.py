@@ -20,7 +20,7 @@ from zmq.backend import Socket, zmq_poll
 
 from node.transport.wire import Envelope, encode
 from node.transport.wiring import LARGEST_MESSAGE_BYTES, Wiring
-from topologies.common.protocol import Message
+from topologies.common.messages import Message
 
 HIGH_WATER_MARK = 10_000
 LINGER_MS = 1000

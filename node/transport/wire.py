@@ -14,7 +14,8 @@ import msgspec
 from msgspec.msgpack import Decoder
 
 from node import control
-from topologies.common.protocol import Message, Protocol
+from topologies.common.messages import Message
+from topologies.common.protocol import Protocol
 
 Envelope = tuple[int, int, Message]
 

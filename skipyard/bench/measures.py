@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from emulator.config.scenario import Scenario
 from emulator.run.network import Network
+from emulator.run.steps import joining, settling
 from orchestrator import build, query_in_peace
 from skipyard.bench.networks import phases_of, plan_of
 from skipyard.bench.throughput import measure_throughput
@@ -31,15 +32,15 @@ def throughput(nodes: int, rounds: int) -> Iterator[Row]:
         )
 
 
-def joining(nodes: int, rounds: int) -> Iterator[Row]:
+def building(nodes: int, rounds: int) -> Iterator[Row]:
     starts_s, builds_s = [], []
     for _ in range(rounds):
         began_s = monotonic()
         with phases_of(plan_of("ssa", nodes)) as phases, phases.phase("build"):
-            phases.start_nodes()
+            joining.start_nodes(phases)
             starts_s.append(monotonic() - began_s)
-            phases.link_nodes()
-            phases.settle()
+            joining.link_nodes(phases)
+            settling.settle(phases)
             builds_s.append(monotonic() - began_s - starts_s[-1])
     yield f"starting {nodes:,} processes", f"{median(starts_s):.1f} s", ""
     yield f"ssa: building {nodes:,} nodes by joins", f"{median(builds_s):.1f} s", ""
@@ -127,7 +128,7 @@ def _kernel_mib() -> float:
 
 BENCHMARKS: dict[str, tuple[Callable[[int, int], Iterator[Row]], int]] = {
     "throughput": (throughput, 500),
-    "joining": (joining, 500),
+    "joining": (building, 500),
     "chord": (chord, 1000),
     "idle": (idle, 500),
     "memory": (memory, 2000),

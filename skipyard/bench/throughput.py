@@ -13,8 +13,10 @@ from emulator.config.scenario import Network as Links
 from emulator.engines.machine import make_room
 from emulator.engines.process.engine import ProcessEngine
 from emulator.errors import RunFailed
-from emulator.run.network import SILENCE_S, Network
+from emulator.run.network import Network
 from emulator.run.phases import Phases
+from emulator.run.steps import querying
+from emulator.run.watchdog import SILENCE_S
 from node import control
 from node.transport.sockets import Sockets
 from node.transport.wire import encode
@@ -58,7 +60,7 @@ def measure_throughput(method: str, nodes: int, queries_per_length: int, rounds:
 def _nodes_turn(phases: Phases) -> float:
     network = phases.network
     sent_before, began_s = network.ledger.totals.sent, network.now
-    phases.issue_queries()
+    querying.issue_queries(phases)
     duration_s = network.now - began_s
     network.take_census()
     return (network.ledger.totals.sent - sent_before) / duration_s
@@ -81,7 +83,7 @@ class _Relay:
 
 @contextmanager
 def _relay_like(network: Network) -> Iterator[_Relay]:
-    graph, nodes = network.ideal(), len(network.members)
+    graph, nodes = network.censuses.ideal(), len(network.members)
     assert isinstance(graph, IdealSkipGraph)
     with closing(ProcessEngine(network.method.spec, nodes, nodes, is_relay=True)) as engine:
         for member in network.members.values():

@@ -15,7 +15,8 @@ from emulator.engines.cluster.remote_jobs import Files, Outcome, RemoteJob, run_
 from emulator.errors import RunFailed
 from skipyard.campaign.file import PlannedRun
 from skipyard.campaign.folder import input_digests
-from skipyard.campaign.runner import Ending, Job, carry_out
+from skipyard.campaign.job import Ending, Job, carry_out
+from topologies.method_names import MethodName
 
 
 def simulate_on_cluster(jobs: Sequence[Job]) -> Generator[tuple[Job, Ending], None, None]:
@@ -40,7 +41,9 @@ def simulate(request: bytes, inputs: Path, out: Path) -> bytes:
     for section, key in PATH_KEYS:
         if keys[section] and keys[section][key]:
             keys[section][key] = f"{inputs}{keys[section][key]}"
-    keys["methods"] = [f"{inputs}{method}" if ".py:" in method else method for method in keys["methods"]]
+    keys["methods"] = [
+        str(MethodName.parse(entry).with_files(lambda file: f"{inputs}{file}")) for entry in keys["methods"]
+    ]
     scenario = msgspec.convert(keys, Scenario)
     ending = carry_out(Job(out.parent, PlannedRun(out.name, {}, 1, scenario), input_digests([scenario])))
     # The records must name the user's files, not these copies. The campaign writes a missing report anew.
@@ -53,7 +56,7 @@ def simulate(request: bytes, inputs: Path, out: Path) -> bytes:
 def _named_files(scenario: Scenario) -> list[str]:
     sections = ((getattr(scenario, section), key) for section, key in PATH_KEYS)
     named = [getattr(section, key) for section, key in sections if section]
-    return [*filter(None, named), *(method.rpartition(":")[0] for method in scenario.methods if ".py:" in method)]
+    return [*filter(None, named), *(file for entry in scenario.methods for file in MethodName.parse(entry).files)]
 
 
 def _read_unchanged(path: str, digest: str | None) -> bytes:

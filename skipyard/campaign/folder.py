@@ -22,6 +22,7 @@ from emulator.config.scenario import Scenario
 from emulator.errors import BadInput
 from emulator.output.records import FORMAT, RunInfo
 from skipyard.campaign.file import Campaign, PlannedRun, dotted
+from topologies.method_names import MethodName
 
 RECORD, DRAFT, LOCK = "campaign.json", "campaign.json.part", "campaign.lock"
 
@@ -86,11 +87,9 @@ def input_digests(scenarios: Iterable[Scenario]) -> Digests:
 def _input_files(scenario: Scenario) -> Iterator[Path]:
     named = scenario.labels.file, scenario.churn and scenario.churn.trace, scenario.network.matrix
     yield from (Path(name) for name in named if name)
-    for method in scenario.methods:
-        place = method.rpartition(":")[0]
-        if place.endswith(".py"):
-            yield Path(place)
-        elif (package := place.partition(".")[0]).isidentifier() and (spec := find_spec(package)):
+    for method in map(MethodName.parse, scenario.methods):
+        yield from map(Path, method.files)
+        for spec in filter(None, map(find_spec, filter(str.isidentifier, method.packages))):
             for root in spec.submodule_search_locations or ():
                 yield from Path(root).rglob("*.py")
             if spec.origin:

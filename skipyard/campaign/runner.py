@@ -3,10 +3,8 @@
 Nothing starts until every one of them is known to be sound. A run that fails does not stop the others.
 """
 
-import traceback
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,35 +13,19 @@ from msgspec.structs import replace
 from emulator.config.scenario import Scenario
 from emulator.engines import machine
 from emulator.errors import BadInput, RunFailed
-from emulator.run.phases import Progress, no_progress
+from emulator.progress import Progress, no_progress
 from emulator.run.plan import Plan
 from emulator.run.schedule import Schedule
 from skipyard.campaign import folder as campaign_folder
 from skipyard.campaign.file import Campaign, PlannedRun, at_point
-from skipyard.campaign.folder import Digests
+from skipyard.campaign.job import Ending, Job, carry_out
 from skipyard.pool import run_jobs
-from skipyard.running import run_plan
 
 if TYPE_CHECKING:
     import pandas as pd
 
 WORKER_MIB = 400
 """An interpreter with pandas, the word lists and one run's records, before its first node."""
-
-
-@dataclass(frozen=True)
-class Job:
-    folder: Path
-    """The campaign's."""
-    run: PlannedRun
-    inputs: Digests
-
-
-@dataclass(frozen=True)
-class Ending:
-    state: str
-    """As in the summary: valid, invalid or failed."""
-    why: str = ""
 
 
 @contextmanager
@@ -82,19 +64,6 @@ def _simulate(jobs: Sequence[Job]) -> Generator[tuple[Job, Ending], None, None]:
     yield from run_jobs(carry_out, jobs, workers=min(machine.cores(), int(machine.free_memory_mib() // largest_mib)))
 
 
-def carry_out(job: Job, progress: Progress = no_progress) -> Ending:
-    _check_inputs(job)
-    try:
-        info, _ = run_plan(Plan(job.run.scenario), job.folder / job.run.folder, progress, figures=False)
-    except (BadInput, RunFailed) as error:
-        return Ending("failed", str(error))
-    except Exception:  # A user's method also runs outside the nodes, where no engine catches its errors.
-        return Ending("failed", traceback.format_exc())
-    finally:
-        _check_inputs(job)
-    return Ending(info.verdict, " ".join(info.problems))
-
-
 def write_reports(campaign: Campaign, folder: Path) -> "pd.DataFrame":
     """The campaign's, and that of any run that was killed just as it finished. Returns the summary."""
     from analysis.campaign import write_campaign_report  # pandas and seaborn take seconds to load
@@ -120,14 +89,6 @@ def _validate(runs: Sequence[PlannedRun], progress: Progress) -> None:
             Plan(replace(run.scenario, cluster=None) if run.scenario.engine == "sim" else run.scenario)
         except BadInput as error:
             raise at_point(run.point, error) from None
-
-
-def _check_inputs(job: Job) -> None:
-    """A run that may have read a changed file must not pass for finished."""
-    for file, digest in campaign_folder.input_digests([job.run.scenario]).items():
-        if digest != job.inputs.get(file):
-            campaign_folder.set_aside(job.folder, job.run)
-            raise RunFailed(f"{file} changed while the campaign ran. Undo the change to go on.")
 
 
 def _memory_mib(scenario: Scenario) -> float:

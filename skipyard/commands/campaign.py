@@ -4,9 +4,10 @@ from typing import Annotated
 import typer
 
 from emulator.errors import RunFailed
-from emulator.run.phases import Progress
+from emulator.progress import Progress
 from skipyard.campaign.file import Campaign, load_campaign
-from skipyard.campaign.runner import Ending, Job, begin, run_pending, write_reports
+from skipyard.campaign.job import Ending, Job
+from skipyard.campaign.runner import begin, run_pending, write_reports
 from skipyard.commands import options
 from skipyard.terminal import FAILED, INTERRUPTED, complain, err, printable, progress_bars, say
 

@@ -16,14 +16,17 @@ from msgspec.structs import replace
 from emulator.config.scenario import Queries, Scenario
 from emulator.engines import machine
 from emulator.errors import BadInput
-from emulator.inputs.labels import MAX_LABEL_LENGTH, normalise
+from emulator.inputs.labels import MAX_LABEL_LENGTH
 from emulator.measure.ledger import Query
-from emulator.run.phases import Phases, Progress, no_progress
+from emulator.progress import Progress, no_progress
+from emulator.run.phases import Phases
 from emulator.run.plan import Plan
+from emulator.run.steps import joining, settling
 from emulator.workloads.members import Member
 from emulator.workloads.substring import SubstringWorkload, request_for, text_query
 from skipyard.live.answers import Answer, Link, Trace, answer_to, links_of, route_of
 from skipyard.live.keeper import Keeper, KeptNetwork, Setback
+from topologies.common.text.folding import normalise
 from topologies.overlays.skipgraph.node import SkipGraphNode
 
 MAX_JOINS = 1000
@@ -287,14 +290,14 @@ def _plan_for(scenario: Scenario) -> Plan:
 
 def _build(network: KeptNetwork, progress: Progress) -> None:
     phases = Phases(network, progress)
-    phases.start_nodes()
-    phases.link_nodes()
+    joining.start_nodes(phases)
+    joining.link_nodes(phases)
     _settle(network, phases)
     progress(network.method.name, "done", 1, 1)
 
 
 def _settle(network: KeptNetwork, phases: Phases) -> None:
-    if not phases.settle():
+    if not settling.settle(phases):
         census, timeout_s = network.take_census(links=True), network.plan.scenario.upkeep.settle_timeout_s
         raise Setback(
             f"The network has not settled in {timeout_s:g} s (upkeep.settle_timeout_s): "

@@ -22,7 +22,7 @@ from emulator.config.scenario_file import make_scenario
 from emulator.engines import machine
 from emulator.errors import BadInput, RunFailed
 from emulator.output.runfolder import claim_folder, versions
-from emulator.run.phases import Progress, no_progress
+from emulator.progress import Progress, no_progress
 from emulator.run.plan import Plan
 from skipyard.papers.claims import RULE, Claim, Claims
 from skipyard.pool import run_jobs

@@ -11,6 +11,7 @@ from emulator.output.runfolder import Recorder
 from emulator.run.network import Network
 from emulator.run.phases import Phases
 from emulator.run.plan import Plan
+from emulator.run.steps import joining, querying, settling
 from emulator.workloads.base import Judgement, Request
 from topologies.common.protocol import Profile
 
@@ -27,7 +28,7 @@ class Trial:
         """
         network, queries = self.network, []
         concurrency = network.plan.scenario.queries.concurrency
-        with self._phases.counting(must_balance=checked) as problems:
+        with querying.counting(self._phases, must_balance=checked) as problems:
             for request in requests:
                 queries.append(network.issue(request, checked=checked, traced=traced))
                 network.wait(lambda: len(network.open_queries) < concurrency)
@@ -65,10 +66,10 @@ def trial(scenario: Scenario, profiles: Sequence[Profile] | None = None, spare_n
             network.start(profile)
         network.wait(lambda: not network.starting)
         phases = Phases(network)
-        phases.link_nodes()
-        phases.prepare_workload()
+        joining.link_nodes(phases)
+        querying.prepare_workload(phases)
         census = network.take_census(links=True)
-        if network.ledger.totals.wrong_answers or not (census.is_right or phases.settle()):
+        if network.ledger.totals.wrong_answers or not (census.is_right or settling.settle(phases)):
             raise RunFailed(f"The network of {network.method.name} is not the ideal one, with seed {scenario.seed}.")
         network.ledger.end_phase()
         yield Trial(phases)

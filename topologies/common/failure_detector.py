@@ -1,32 +1,24 @@
-"""Failure detection by timeouts alone, and hop-by-hop delivery for messages that must get past dead peers.
+"""Failure detection by timeouts alone.
 
 - A peer is given up only on first-hand silence. Rumours of a death travel on probes and merely make the
   dead node's other neighbours look, so a false one cannot evict anybody.
 - Silence is counted in missed pings, not in seconds, so a node that was itself paused blames nobody.
-- Timeouts stretch with the round trips measured, so a slow network or machine does not look like a dead one.
 """
 
 import math
 from collections.abc import Callable
-from typing import TypeVar
 
-from msgspec.structs import replace
-
+from topologies.common.messages import Message
 from topologies.common.passive_view import PassiveView
-from topologies.common.protocol import UPKEEP, Message, Protocol, Timer
-from topologies.common.recent import Recent
+from topologies.common.protocol import Protocol, Timer
+from topologies.common.rtt import RttEstimator
 
 PINGS_TO_GIVE_UP = 6
 PINGS_TO_CONFIRM_RUMOUR = 2
 RUMOUR_TOLD_PERIODS = 8
 RUMOUR_KEPT_PERIODS = 30
 MAX_RUMOURS_TOLD = 96
-MAX_ACK_IDS_KEPT = 256
-MAX_DETOURS = 6
-MAX_STRETCH = 12
 SWIFT_SHARE_OF_RETRY = 0.1
-WANTS_ACK = -1
-"""The `ack_id` with which a message starts if every hop is to acknowledge it."""
 
 
 class Ping(Message, frozen=True):
@@ -39,20 +31,6 @@ class Pong(Message, frozen=True):
     rumours: tuple[int, ...]
     link_digest: int
     acquaintances: tuple[int, ...]
-
-
-class Ack(Message, frozen=True):
-    ack_id: int
-
-
-class Routed(Message, frozen=True, kw_only=True):
-    """A message that is passed on from node to node. Unless `ack_id` is 0, each hop acknowledges it."""
-
-    ack_id: int = 0
-    detours: int = 0
-
-
-AnyRouted = TypeVar("AnyRouted", bound=Routed)
 
 
 class FailureDetector:
@@ -87,22 +65,9 @@ class FailureDetector:
         self._rumours: dict[int, float] = {}
         self._refuted: dict[int, float] = {}
         """Rumours whose subject has answered since. They are neither told nor believed."""
-        self._unacknowledged: dict[int, Timer] = {}
-        self._received = Recent(MAX_ACK_IDS_KEPT)
-        self._ack_ids = 0
-        self._last_round_trip_s = math.inf
-        self._round_trip_s = 0.0
-        self._round_trip_spread_s = 0.0
-        self._stretched_at = -math.inf
-        self.ack_timeout_s = self._settings.ack_timeout_s
+        self.rtt = RttEstimator(owner.host, owner.settings)
         owner.handle(Ping, self._on_ping)
         owner.handle(Pong, self._on_pong)
-        owner.handle(Ack, self._on_ack)
-
-    @property
-    def retry_s(self) -> float:
-        """How long a whole route may take before its origin sends again."""
-        return self._settings.retry_s * self.ack_timeout_s / self._settings.ack_timeout_s
 
     @property
     def is_calm(self) -> bool:
@@ -112,21 +77,7 @@ class FailureDetector:
     @property
     def is_swift(self) -> bool:
         """A few hops more are unlikely to lose a message, or to make its origin send again."""
-        return self._last_round_trip_s < SWIFT_SHARE_OF_RETRY * self._settings.retry_s and self.is_calm
-
-    def measure(self, sent_at: float) -> None:
-        """Learn from a round trip as TCP does (RFC 6298)."""
-        now, shortest_s = self._host.now, self._settings.ack_timeout_s
-        sample_s = self._last_round_trip_s = now - sent_at
-        if sample_s > shortest_s and now < self._stretched_at + self.ack_timeout_s:
-            return  # A peer that was paused answers a backlog at once, and that must count as one slow answer.
-        if sample_s > self.ack_timeout_s:
-            self._stretched_at, sample_s = now, min(sample_s, 2 * self.ack_timeout_s)
-        error_s = sample_s - self._round_trip_s
-        self._round_trip_s += error_s / 8
-        self._round_trip_spread_s += (abs(error_s) - self._round_trip_spread_s) / 4
-        estimate_s = self._round_trip_s + 4 * self._round_trip_spread_s
-        self.ack_timeout_s = min(max(shortest_s, estimate_s), MAX_STRETCH * shortest_s)
+        return self.rtt.last_round_trip_s < SWIFT_SHARE_OF_RETRY * self._settings.retry_s and self.is_calm
 
     # Probing
 
@@ -138,7 +89,7 @@ class FailureDetector:
         """Ping until `peer` answers or is given up."""
         if peer not in self._pinged:
             self.ping(peer)
-            wait_s = max(self.ack_timeout_s, self._settings.failure_timeout_s / PINGS_TO_GIVE_UP)
+            wait_s = max(self.rtt.ack_timeout_s, self._settings.failure_timeout_s / PINGS_TO_GIVE_UP)
             self._pinged[peer] = self._host.after(wait_s, self._on_missed_ping, peer)
 
     def suspect(self, peer: int) -> None:
@@ -170,7 +121,7 @@ class FailureDetector:
         self.hear(ping.rumours)
 
     def _on_pong(self, sender: int, pong: Pong) -> None:
-        self.measure(pong.sent_at)
+        self.rtt.measure(pong.sent_at)
         self.clear(sender)
         self.hear(pong.rumours)
         if self._passive_view is not None:
@@ -207,41 +158,3 @@ class FailureDetector:
                 self.announce(peer)
                 if self._is_neighbour(peer):
                     self.suspect(peer)
-
-    # Hop-by-hop delivery
-
-    def forward(self, to: int, message: AnyRouted, query: int, reroute: Callable[[AnyRouted], None]) -> None:
-        """Pass `message` on. If it is a careful one and `to` stays silent, `reroute` gets it back."""
-        if not message.ack_id:
-            self._host.send(to, message, query)
-            return
-        self._ack_ids += 1
-        message = replace(message, ack_id=self._ack_ids)
-        self._host.send(to, message, query)
-        self._await_ack(self._send_again, to, message, reroute)
-
-    def accept(self, sender: int, message: Routed) -> bool:
-        """Acknowledge `message` if it asks for that. False if it has been here already."""
-        if not message.ack_id:
-            return True
-        self._host.send(sender, Ack(message.ack_id))
-        return self._received.is_new((sender, message.ack_id))
-
-    def _await_ack(self, on_silence: Callable[..., None], to: int, message: Routed, reroute: object) -> None:
-        timer = self._host.after(self.ack_timeout_s, on_silence, to, message, reroute)
-        self._unacknowledged[message.ack_id] = timer
-
-    def _send_again(self, to: int, message: Routed, reroute: object) -> None:
-        self.probe(to)
-        self._host.send(to, message, UPKEEP)
-        self._await_ack(self._detour, to, message, reroute)
-
-    def _detour(self, to: int, message: AnyRouted, reroute: Callable[[AnyRouted], None]) -> None:
-        del self._unacknowledged[message.ack_id]
-        self.suspect(to)
-        if message.detours < MAX_DETOURS:
-            reroute(replace(message, detours=message.detours + 1))
-
-    def _on_ack(self, sender: int, ack: Ack) -> None:
-        if timer := self._unacknowledged.pop(ack.ack_id, None):
-            timer.cancel()

@@ -11,16 +11,11 @@ from typing import Any, ClassVar, Literal, TypeVar
 
 from msgspec import Struct
 
+from topologies.common.messages import UPKEEP, Message
+
 Outcome = Literal["complete", "partial", "timeout", "source_lost", "unsupported"]
 Links = Sequence[Sequence[Any]]
 """A node's links as rows of plain values. The checker compares them with the ideal ones, place by place."""
-
-UPKEEP = 0
-"""The query number of a message that is not a query message."""
-
-
-class Message(Struct, frozen=True, array_like=True, tag=True):
-    """Anything that one peer sends to another. Its annotations are its wire format."""
 
 
 class Profile(Struct, frozen=True):

@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from topologies.common.failure_detector import WANTS_ACK, FailureDetector
+from topologies.common.failure_detector import FailureDetector
+from topologies.common.messages import WANTS_ACK
 from topologies.common.protocol import Outcome, Protocol, Result
 
 MIN_TRIES = 3
@@ -20,7 +21,7 @@ class Search(ABC):
         self._open_searches = open_searches
         self._moved_at = self._host.now
         self._deadline = self._moved_at + issuer.settings.timeout_s
-        self._patience_s = min(watch.retry_s, issuer.settings.timeout_s / MIN_TRIES)
+        self._patience_s = min(watch.rtt.retry_s, issuer.settings.timeout_s / MIN_TRIES)
         self._timer = self._host.after(self._patience_s + 0.001, self._check)
         open_searches[number] = self
 

@@ -31,6 +31,7 @@ from node.transport.sockets import has_input
 from node.transport.tcp import Keys, Tcp, endpoint
 from node.transport.wire import encode
 from node.transport.wiring import Wiring
+from topologies.method_names import MethodName
 
 PROBE_PERIOD_S = 0.2
 CLOSING_PERIOD_MS = 10
@@ -72,8 +73,8 @@ class ClusterEngine(ForkServerEngine):
             self._start_hosts(link.Invitation(keys, endpoint(ip, port), self._settings.timeout_s))
             addresses = self._gather_addresses()
             wiring = Wiring("", most_nodes, most_connections, Tcp(keys, addresses))
-            place = spec.source.rpartition(":")[0]
-            launch = link.Launch(spec, wiring, Path(place).read_bytes() if place.endswith(".py") else None)
+            files = {file: Path(file).read_bytes() for file in MethodName.parse(spec.source).files}
+            launch = link.Launch(spec, wiring, files)
             for share in self._shares.values():
                 self._tell(share, launch)
         except BaseException:

@@ -23,6 +23,7 @@ from emulator.errors import RunFailed
 from node.control import Report
 from node.fork_server import Failed, Signal, Start
 from node.transport.sockets import has_input
+from topologies.method_names import MethodName
 
 LOOK_PERIOD_MS = 500
 
@@ -82,13 +83,11 @@ class Host:
         elif isinstance(order, link.Pass):
             self._fork_server.control_server.send(order.node, order.command)
         elif isinstance(order, link.Launch):
-            spec = order.spec
-            if order.method_file is not None:
-                file, _, name = spec.source.rpartition(":")
-                copy = Path(self._fork_server.folder, Path(file).name)
-                copy.write_bytes(order.method_file)
-                spec = replace(spec, source=f"{copy}:{name}")
-            self._fork_server.configure(spec, order.wiring)
+            copies = {file: Path(self._fork_server.folder, Path(file).name) for file in order.method_files}
+            for file, copy in copies.items():
+                copy.write_bytes(order.method_files[file])
+            method = MethodName.parse(order.spec.source).with_files(lambda file: str(copies[file]))
+            self._fork_server.configure(replace(order.spec, source=str(method)), order.wiring)
         else:
             self._fork_server.order(order)
 

@@ -33,7 +33,8 @@ class Prepare(Struct, tag=True):
 class Launch(Struct, tag=True):
     spec: NetworkSpec
     wiring: Wiring
-    method_file: bytes | None
+    method_files: dict[str, bytes]
+    """The contents of the user's files, by their paths at the orchestrator."""
 
 
 class Pass(Struct, tag=True):

@@ -17,6 +17,7 @@ from distributed import Client, Security
 
 from emulator.config.scenario import Cluster
 from emulator.errors import BadInput, RunFailed
+from topologies.method_names import MethodName
 
 OUR_PACKAGES = "emulator", "node", "orchestrator", "skipyard", "topologies"
 LOOK_PERIOD_S = 0.1
@@ -67,8 +68,7 @@ class Scheduler:
                 )
             sleep(LOOK_PERIOD_S)
         self._check_versions(workers)
-        places = (source.rpartition(":")[0] for source in sources)
-        theirs = {place.partition(".")[0] for place in places if place and not place.endswith(".py")}
+        theirs = {package for source in sources for package in MethodName.parse(source).packages}
         self._check_code(workers, [*OUR_PACKAGES, *sorted(theirs - set(OUR_PACKAGES))])
         return workers
 

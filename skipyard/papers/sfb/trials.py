@@ -48,7 +48,7 @@ def measure_ranges(setup: Setup, graph: Graph) -> list[Row]:
         if is_tree:
             ranks = {member.node: rank for rank, member in enumerate(sorted(members, key=lambda m: m.profile.number))}
             rows[-1]["turns"] = fmean(turns_waited(queries[-1], ranks).values())
-            ideal = network.ideal()
+            ideal = network.censuses.ideal()
             rows[-1] |= _table_sizes({node: ideal.links(node)[0] for node in ranks}, ranks)
         return rows
 

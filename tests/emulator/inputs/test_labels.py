@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 from emulator.errors import BadInput
 from emulator.inputs import labels as label_reader
-from emulator.inputs.labels import MAX_LABEL_LENGTH, normalise, read_labels
+from emulator.inputs.labels import MAX_LABEL_LENGTH, read_labels
+from topologies.common.text.folding import normalise
 
 TAGS = ["owl", "münchen", "tea"]
 V1 = [{"text": "#cut…", "entities": {"hashtags": [{"text": tag, "indices": [0, 1]}]}} for tag in TAGS]

@@ -4,8 +4,8 @@ from itertools import islice
 
 import pytest
 
-from emulator.inputs.labels import normalise
 from emulator.workloads.hashtags import generate_hashtags
+from topologies.common.text.folding import normalise
 
 
 def take(count, seed=1, keep_case=True):

@@ -6,7 +6,7 @@ import pytest
 from emulator.workloads.substring import request_for
 from tests.support import network_of, run
 from topologies.common.protocol import Result
-from topologies.common.text import TextQuery
+from topologies.common.text.query import TextQuery
 
 
 def test_words_are_drawn_over_occurrences_and_sources_do_not_match():

@@ -10,7 +10,7 @@ from node.transport import sockets as module
 from node.transport.sockets import Sockets
 from node.transport.wire import message_decoder
 from node.transport.wiring import Wiring
-from topologies.common.protocol import UPKEEP, Message
+from topologies.common.messages import UPKEEP, Message
 
 
 class Numbered(Message, frozen=True):

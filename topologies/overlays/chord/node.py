@@ -7,9 +7,11 @@ from typing import Any, ClassVar
 
 from msgspec.structs import replace
 
-from topologies.common.failure_detector import FailureDetector, Routed
+from topologies.common.failure_detector import FailureDetector
+from topologies.common.hop_acks import HopAcks
+from topologies.common.messages import UPKEEP, Routed
 from topologies.common.passive_view import PassiveView
-from topologies.common.protocol import UPKEEP, Host, Links, Load, Profile, Protocol, Settings
+from topologies.common.protocol import Host, Links, Load, Profile, Protocol, Settings
 from topologies.overlays.chord.ideal import IdealRing
 from topologies.overlays.chord.ids import Peer, hashed
 from topologies.overlays.chord.stabiliser import Stabiliser
@@ -46,6 +48,7 @@ class ChordNode(Protocol):
             on_lost=lambda peer: self.ring.on_silent(peer),
             passive_view=self._passive_view,
         )
+        self.hop_acks = HopAcks(self, self.watch)
         self.ring: Stabiliser = Stabiliser(
             self,
             self.watch,
@@ -103,7 +106,7 @@ class ChordNode(Protocol):
 
     def on_lookup(self, sender: int, lookup: Lookup) -> None:
         """The handler for every kind of lookup."""
-        if not lookup.ack_id or self.watch.accept(sender, lookup):
+        if not lookup.ack_id or self.hop_acks.accept(sender, lookup):
             self.route(lookup)
 
     def route(self, lookup: Lookup, tried: tuple[int, ...] = ()) -> None:
@@ -116,12 +119,10 @@ class ChordNode(Protocol):
             if others := [node for node in table.closer_to(lookup.target) if node not in (*suspects, *tried)]:
                 to = others[0]
             else:
-                detours = (
-                    lookup.detours
-                )  # Only the doubtful are left, and `FailureDetector` bounds how often they are tried.
+                detours = lookup.detours  # Only the doubtful are left, and `HopAcks` bounds how often they are tried.
         if lookup.ack_id:
             onward = replace(lookup, hops=lookup.hops + 1, detours=detours)
-            self.watch.forward(to, onward, lookup.query, partial(self._on_failed_transfer, (*tried, to)))
+            self.hop_acks.forward(to, onward, lookup.query, partial(self._on_failed_transfer, (*tried, to)))
         else:
             self.host.send(to, replace(lookup, hops=lookup.hops + 1), lookup.query)
 

@@ -11,8 +11,9 @@
 from collections.abc import Callable, Iterable
 
 from topologies.common.failure_detector import FailureDetector
+from topologies.common.messages import Message
 from topologies.common.passive_view import PassiveView
-from topologies.common.protocol import Message, Protocol, Timer
+from topologies.common.protocol import Protocol, Timer
 from topologies.overlays.chord.ids import Peer, distance
 from topologies.overlays.chord.table import FingerRule, Table
 
@@ -101,7 +102,7 @@ class Stabiliser:
     def _greet(self, node: int, attempt: int = 1) -> None:
         if attempt > 1 or node not in self._greeted:
             self._host.send(node, Hello(self.table.me[0], self.is_member))
-            self._greeted[node] = self._host.after(self._watch.ack_timeout_s, self._on_no_welcome, node, attempt)
+            self._greeted[node] = self._host.after(self._watch.rtt.ack_timeout_s, self._on_no_welcome, node, attempt)
 
     def _on_no_welcome(self, node: int, attempt: int) -> None:
         if attempt < GREETINGS_TO_GIVE_UP:

@@ -6,8 +6,10 @@ from typing import Any, ClassVar
 from msgspec.structs import replace
 
 from topologies.common.failure_detector import FailureDetector
+from topologies.common.hop_acks import HopAcks
+from topologies.common.messages import Message
 from topologies.common.passive_view import PassiveView
-from topologies.common.protocol import Host, Ideal, Links, Load, Message, Profile, Protocol, Settings
+from topologies.common.protocol import Host, Ideal, Links, Load, Profile, Protocol, Settings
 from topologies.overlays.skipgraph.ideal import GraphPreload, IdealSkipGraph
 from topologies.overlays.skipgraph.keys import NodeDescriptor
 from topologies.overlays.skipgraph.prober import Prober
@@ -43,6 +45,7 @@ class SkipGraphNode(Protocol):
             on_trouble=lambda: self.prober.hurry(),
             passive_view=self._passive_view,
         )
+        self.hop_acks = HopAcks(self, self.watch)
         self.table = Table(self.descriptor_of(profile), self.alphabet)
         self.stabiliser = Stabiliser(
             self, self.table, self.watch, self._passive_view, on_met=self.on_met, on_calm=self._on_calm

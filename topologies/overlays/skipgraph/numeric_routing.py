@@ -12,8 +12,7 @@ from typing import Any, ClassVar
 from msgspec import Struct
 from msgspec.structs import replace
 
-from topologies.common.failure_detector import Routed
-from topologies.common.protocol import UPKEEP
+from topologies.common.messages import UPKEEP, Routed
 from topologies.overlays.skipgraph.keys import owner
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.vectors import Alphabet
@@ -100,7 +99,7 @@ class NumericRouter:
 
     def _forward(self, peer: int, message: Addressed, walk: Walk | None) -> None:
         onward = replace(message, hops=message.hops + 1, walk=walk)
-        self._node.watch.forward(peer, onward, message.query, self._detour)
+        self._node.hop_acks.forward(peer, onward, message.query, self._detour)
 
     def _detour(self, message: Addressed) -> None:
         walk = message.walk

@@ -7,7 +7,8 @@ the ring below, to the next node that belongs in its own ring.
 
 from bisect import bisect_left
 
-from topologies.common.protocol import Message, Protocol
+from topologies.common.messages import Message
+from topologies.common.protocol import Protocol
 from topologies.common.recent import Recent
 from topologies.overlays.skipgraph.keys import Key, owner
 from topologies.overlays.skipgraph.stabiliser import Stabiliser

@@ -12,8 +12,9 @@ known, this needs no lock and no order, and any message may be lost or repeated.
 from collections.abc import Callable, Iterable
 
 from topologies.common.failure_detector import FailureDetector
+from topologies.common.messages import Message
 from topologies.common.passive_view import PassiveView
-from topologies.common.protocol import Message, Protocol, Timer
+from topologies.common.protocol import Protocol, Timer
 from topologies.overlays.skipgraph.keys import NodeDescriptor
 from topologies.overlays.skipgraph.table import Table
 
@@ -109,12 +110,12 @@ class Stabiliser:
     def _meet(self, peer: int) -> None:
         table, watch = self._plan or self.table, self._watch
         self._host.send(peer, Meet(table.me, table.top_level, self.linked, self._host.now, watch.rumours()))
-        self._awaited[peer] = self._host.after(watch.ack_timeout_s, self._on_silence, peer)
+        self._awaited[peer] = self._host.after(watch.rtt.ack_timeout_s, self._on_silence, peer)
         self.doubted[peer] = None
 
     def _on_silence(self, peer: int) -> None:
         self._watch.suspect(peer)
-        self._awaited[peer] = self._host.after(self._watch.ack_timeout_s, self._meet_again, peer)
+        self._awaited[peer] = self._host.after(self._watch.rtt.ack_timeout_s, self._meet_again, peer)
         self._advance()
 
     def _meet_again(self, peer: int) -> None:
@@ -140,7 +141,7 @@ class Stabiliser:
             self._advance()
 
     def _on_welcome(self, sender: int, welcome: Welcome) -> None:
-        self._watch.measure(welcome.sent_at)
+        self._watch.rtt.measure(welcome.sent_at)
         timer = self._awaited.pop(sender, None)
         if timer is None:
             return
@@ -230,7 +231,7 @@ class Stabiliser:
             self._on_calm()
         elif self._next_round is None:
             # A first dispute is mostly a stale checksum. A lasting one waits for somebody's timeout.
-            delay_s = self._watch.ack_timeout_s if self._disputes else 0
+            delay_s = self._watch.rtt.ack_timeout_s if self._disputes else 0
             self._next_round = self._host.after(delay_s, self._reopen)
 
     def _reopen(self) -> None:

@@ -1,6 +1,5 @@
 """A node that holds array elements and issues operations. A method adds the placement and the finger rule."""
 
-from abc import abstractmethod
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, ClassVar
@@ -9,21 +8,18 @@ from msgspec import json
 from msgspec.structs import replace
 
 from topologies.common.protocol import Host, Load, Profile, Settings
-from topologies.overlays.chord.node import ChordNode
 from topologies.overlays.chord.table import Table
 from topologies.services.arrays.elements import Clock, Element, Store
 from topologies.services.arrays.operations import AnyOperation
-from topologies.services.arrays.pending import PendingOperation, Visit, Visited
+from topologies.services.arrays.pending import Issuer, PendingOperation, Visit, Visited
 from topologies.services.arrays.replicas import Replicas
 from topologies.services.arrays.walks import Claim, Write
 
 
-class ArrayNode(ChordNode):
+class ArrayNode(Issuer):
     workload: ClassVar[str] = "array"
     query_type: ClassVar[Any] = AnyOperation
     preload_type: ClassVar[Any] = tuple[Table, list[Element]]
-    always_wants_ack: ClassVar[bool] = False
-    """Whether every transfer is acknowledged, and not only those of an operation that has stalled."""
 
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
@@ -33,11 +29,6 @@ class ArrayNode(ChordNode):
         self.pending: dict[int, PendingOperation] = {}
         self.handle(Visit, self.on_lookup)
         self.handle(Visited, self._on_visited)
-
-    @staticmethod
-    @abstractmethod
-    def place(array: str, index: int) -> int:
-        """The ID of an element."""
 
     def own(self, array: str) -> list[Element]:
         return [element for element in self.store.within(self.ring.table.arc()) if element.array == array]

@@ -4,18 +4,16 @@ The walk goes from owner to owner without coming back, and each owner reports to
 reports the issuer retraces the walk: it is done when they reach the end, and resumes the walk where they stop.
 """
 
-from typing import TYPE_CHECKING, Any
+from abc import abstractmethod
+from typing import Any, ClassVar
 
-from topologies.common.failure_detector import WANTS_ACK
-from topologies.common.protocol import UPKEEP, Message, Outcome
+from topologies.common.messages import UPKEEP, WANTS_ACK, Message
+from topologies.common.protocol import Outcome
 from topologies.common.search import Search
-from topologies.overlays.chord.node import Lookup
-from topologies.services.arrays.elements import Element, Version
+from topologies.overlays.chord.node import ChordNode, Lookup
+from topologies.services.arrays.elements import Clock, Element, Version
 from topologies.services.arrays.operations import Answer, AnyOperation, Append, Delete, Find, Get, Put, Scan
 from topologies.services.arrays.walks import AnyWalk, Bisect, Claim, Read, SeekEnd, Write
-
-if TYPE_CHECKING:
-    from topologies.services.arrays.node import ArrayNode
 
 
 class Visit(Lookup, frozen=True, kw_only=True):
@@ -38,8 +36,28 @@ class Visited(Message, frozen=True):
     replica_set: tuple[int, ...]
 
 
+class Issuer(ChordNode):
+    """What an operation needs of the node that issues it."""
+
+    always_wants_ack: ClassVar[bool] = False
+    """Whether every transfer is acknowledged, and not only those of an operation that has stalled."""
+    clock: Clock
+    pending: dict[int, "PendingOperation"]
+
+    @staticmethod
+    @abstractmethod
+    def place(array: str, index: int) -> int:
+        """The ID of an element."""
+
+    @abstractmethod
+    def own(self, array: str) -> list[Element]:
+        """The elements of `array` that this node owns."""
+
+
 class PendingOperation(Search):
-    def __init__(self, issuer: "ArrayNode", number: int, operation: AnyOperation) -> None:
+    """An array operation that has been issued and has not ended."""
+
+    def __init__(self, issuer: Issuer, number: int, operation: AnyOperation) -> None:
         super().__init__(issuer, issuer.watch, issuer.pending, number)
         self._issuer = issuer
         self._operation = operation
@@ -140,7 +158,7 @@ class PendingOperation(Search):
         self._walk, self._reports = walk, {}
         self._leg += 1
         self._hops += is_counted and owner != self._issuer.node
-        self._issuer.watch.forward(owner, self._visit(query), query, lambda _: self.retry())
+        self._issuer.hop_acks.forward(owner, self._visit(query), query, lambda _: self.retry())
 
     def _visit(self, query: int) -> Visit:
         assert self._walk is not None

@@ -10,7 +10,8 @@
 from collections import defaultdict
 from collections.abc import Callable
 
-from topologies.common.protocol import Message, Timer
+from topologies.common.messages import Message
+from topologies.common.protocol import Timer
 from topologies.overlays.chord.ids import Arc, is_within
 from topologies.overlays.chord.node import ChordNode
 from topologies.services.arrays.elements import Clock, Element, Key, Store
@@ -110,7 +111,9 @@ class Replicas:
             self._host.send(replica, copy)
             if attempt > 1:
                 self._node.watch.probe(replica)
-        timer = self._host.after(self._node.watch.ack_timeout_s, self._send_copies, copy, awaited, then, attempt + 1)
+        timer = self._host.after(
+            self._node.watch.rtt.ack_timeout_s, self._send_copies, copy, awaited, then, attempt + 1
+        )
         self._writes[copy.ack_id] = awaited, timer, then
 
     def _on_copy(self, sender: int, copy: Copy) -> None:
@@ -166,7 +169,7 @@ class Replicas:
             self._host.send(to, message)
             if is_repeat and not self.is_ready:
                 watch.probe(to)
-        wait_s = min(watch.ack_timeout_s, self._node.settings.failure_timeout_s)
+        wait_s = min(watch.rtt.ack_timeout_s, self._node.settings.failure_timeout_s)
         self._next_round = self._host.after(wait_s, self._round, True) if messages else None
 
     def _shared_arcs(self) -> dict[int, Arc]:

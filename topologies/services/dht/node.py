@@ -11,7 +11,8 @@ from typing import Any, ClassVar
 
 from msgspec.structs import replace
 
-from topologies.common.protocol import Host, Ideal, Load, Message, Profile, Settings
+from topologies.common.messages import Message
+from topologies.common.protocol import Host, Ideal, Load, Profile, Settings
 from topologies.overlays.skipgraph.keys import NodeDescriptor
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.numeric_routing import Addressed, NumericRouter, hashed, remoteness
@@ -162,13 +163,13 @@ class DhtNode(SkipGraphNode):
     # Storing
 
     def _on_addressed(self, sender: int, message: Addressed) -> None:
-        if sender == self.node or self.watch.accept(sender, message):
+        if sender == self.node or self.hop_acks.accept(sender, message):
             self.router.route(message)
 
     def _on_put(self, sender: int, put: Put) -> None:
         if put.key not in self.owned:
             self._on_addressed(sender, put)
-        elif sender == self.node or self.watch.accept(sender, put):
+        elif sender == self.node or self.hop_acks.accept(sender, put):
             self._store(put, True)
 
     def _store(self, put: Put, sure: bool) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from topologies.common.failure_detector import WANTS_ACK
-from topologies.common.protocol import Message, Timer
+from topologies.common.messages import WANTS_ACK, Message
+from topologies.common.protocol import Timer
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.numeric_routing import Addressed, NumericRouter, hashed
 from topologies.services.dht.entry import Entry
@@ -92,7 +92,7 @@ class Outbox:
             self._on_stored(node.node, Stored(serial, {}))
             return
         parcel.tries += 1
-        parcel.timer = node.host.after(node.watch.retry_s * min(1 + tries / 2, MAX_BACKOFF), self._send, serial)
+        parcel.timer = node.host.after(node.watch.rtt.retry_s * min(1 + tries / 2, MAX_BACKOFF), self._send, serial)
         put = Put(
             origin=node.node,
             serial=serial,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from topologies.common.failure_detector import WANTS_ACK
+from topologies.common.messages import WANTS_ACK
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.numeric_routing import Addressed, NumericRouter, hashed
 from topologies.services.dht.entry import Entry

@@ -4,7 +4,7 @@ A copy is a snapshot that replaces the one before. When its owner is gone, the r
 again.
 """
 
-from topologies.common.protocol import Message
+from topologies.common.messages import Message
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.numeric_routing import remoteness
 from topologies.services.dht.entry import Entry
@@ -36,7 +36,7 @@ class Replicas:
         host, watch = self._node.host, self._node.watch
         if owner not in self._kept:
             self._kept[owner] = host.now, {}
-            host.after(watch.retry_s, watch.probe, owner)
+            host.after(watch.rtt.retry_s, watch.probe, owner)
             host.after(2 * self._node.settings.failure_timeout_s, self._drop_unless_renewed, owner, host.now)
         at, entries = self._kept[owner]
         self._kept[owner] = at, entries | {key: entry.shifted(-at)}

@@ -14,8 +14,8 @@ from collections import deque
 from msgspec import Struct
 from msgspec.structs import replace
 
-from topologies.common.failure_detector import WANTS_ACK, Routed
-from topologies.common.protocol import UPKEEP, Host, Message, Profile, Settings
+from topologies.common.messages import UPKEEP, WANTS_ACK, Message, Routed
+from topologies.common.protocol import Host, Profile, Settings
 from topologies.common.search import Search
 from topologies.overlays.skipgraph.keys import owner
 from topologies.overlays.skipgraph.node import SkipGraphNode
@@ -140,7 +140,7 @@ class NameIdSearch(SkipGraphNode):
 
     def _pass(self, seek: Seek, to: Pointer, moving: int | None) -> None:
         counted_as = UPKEEP if seek.ack_id else seek.query  # Only a retry wants acks.
-        self.watch.forward(to.node, replace(seek, hops=seek.hops + 1, moving=moving), counted_as, self._begin_again)
+        self.hop_acks.forward(to.node, replace(seek, hops=seek.hops + 1, moving=moving), counted_as, self._begin_again)
 
     def _begin_again(self, seek: Seek) -> None:
         """A pointer's node is silent. This one is in the same list, so the level can start over from here."""
@@ -162,7 +162,7 @@ class NameIdSearch(SkipGraphNode):
             self.begin_level(Seek(enter.query, sender, enter.target, enter.hops, ack_id=ack_id))
 
     def _on_seek(self, sender: int, seek: Seek) -> None:
-        if not (self.watch.accept(sender, seek) if seek.ack_id else self._is_new(seek.query)):
+        if not (self.hop_acks.accept(sender, seek) if seek.ack_id else self._is_new(seek.query)):
             return
         if seek.moving is None:
             self.begin_level(seek)

@@ -2,7 +2,8 @@
 
 from msgspec.structs import replace
 
-from topologies.common.protocol import UPKEEP, Host, Message, Profile, Settings
+from topologies.common.messages import UPKEEP, Message
+from topologies.common.protocol import Host, Profile, Settings
 from topologies.overlays.skipgraph.keys import Key, Span, just_after, owner
 from topologies.overlays.skipgraph.table import Row
 from topologies.services.ranges.mrf import MultiRangeForwarding

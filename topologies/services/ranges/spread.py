@@ -13,11 +13,11 @@ from itertools import pairwise
 from msgspec import Struct
 from msgspec.structs import replace
 
-from topologies.common.failure_detector import Routed
-from topologies.common.protocol import UPKEEP, Host, Message, Profile, Settings
+from topologies.common.messages import UPKEEP, Message, Routed
+from topologies.common.protocol import Host, Profile, Settings
 from topologies.common.recent import Recent
 from topologies.common.search import Search
-from topologies.common.text import TextQuery
+from topologies.common.text.query import TextQuery
 from topologies.overlays.skipgraph.keys import HIGHEST, LOWEST, Key, Span, just_after, middle, owner
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.table import Row
@@ -105,7 +105,7 @@ class RangeNode(SkipGraphNode):
         query, hops = message.query, message.hops + 1
         for peer, spans in division.passed_on.items() if hops <= self.hop_limit else ():
             if message.ack_id:  # Only a retry wants acks, and a retry is upkeep.
-                self.watch.forward(peer, replace(message, spans=spans, hops=hops), UPKEEP, self._spread_again)
+                self.hop_acks.forward(peer, replace(message, spans=spans, hops=hops), UPKEEP, self._spread_again)
                 continue
             self.prober.tried.add(peer)
             carried = None
@@ -127,7 +127,7 @@ class RangeNode(SkipGraphNode):
 
     def _on_spread(self, sender: int, message: Spread) -> None:
         if message.ack_id:
-            if self.watch.accept(sender, message):
+            if self.hop_acks.accept(sender, message):
                 self.spread(message)
         elif message.hops <= LONG_PATH or self._looping.is_new((message.query, message.hops, *message.spans)):
             self.spread(message)

@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from itertools import groupby
 from os.path import commonprefix
 
-from topologies.common.protocol import Host, Message, Profile, Settings
+from topologies.common.messages import Message
+from topologies.common.protocol import Host, Profile, Settings
 from topologies.overlays.skipgraph.numeric_routing import Addressed, hashed
 from topologies.services.dht.entry import Entry
 from topologies.services.dht.publisher import Posting
@@ -93,7 +94,7 @@ class DistributedSuffixTree(IndexNode):
         lonely = {key: child for key in self.owned if (child := self._only_child_key(key))}
         self._contracting = bool(lonely)
         if lonely:
-            self.host.after(2 * self.watch.retry_s, self._contract)
+            self.host.after(2 * self.watch.rtt.retry_s, self._contract)
         for key, child in lonely.items():
             self.router.route(AskOnlyChild(self.node, key, child, target=hashed(child, self.alphabet)))
 

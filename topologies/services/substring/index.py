@@ -7,9 +7,10 @@ from abc import abstractmethod
 from collections.abc import Iterable
 from typing import ClassVar
 
-from topologies.common.protocol import UPKEEP, Host, Message, Profile, Result, Settings
+from topologies.common.messages import UPKEEP, Message
+from topologies.common.protocol import Host, Profile, Result, Settings
 from topologies.common.search import Search
-from topologies.common.text import TextQuery
+from topologies.common.text.query import TextQuery
 from topologies.overlays.skipgraph.numeric_routing import Addressed, hashed
 from topologies.services.dht.node import DhtNode
 

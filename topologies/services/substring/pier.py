@@ -6,7 +6,7 @@ a result. That includes false positives, such as "ease" for "sea" with 2-grams.
 
 from collections.abc import Iterable
 
-from topologies.common.text import TextQuery
+from topologies.common.text.query import TextQuery
 from topologies.services.dht.entry import Entry
 from topologies.services.dht.publisher import Posting
 from topologies.services.substring.index import IndexNode, IndexSearch, Listing

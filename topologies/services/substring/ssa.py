@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from topologies.common.protocol import Host, Message, Profile, Settings
-from topologies.common.text import TextQuery
+from topologies.common.messages import Message
+from topologies.common.protocol import Host, Profile, Settings
+from topologies.common.text.query import TextQuery
 from topologies.overlays.skipgraph.keys import HIGHEST, Key, owner, starting_with
 from topologies.services.ranges.mrf import MultiRangeForwarding
 from topologies.services.ranges.spans import within

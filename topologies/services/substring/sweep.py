@@ -5,10 +5,10 @@ nodes: a node's parent owns the key just before its smallest one. Both ends of s
 tables. Each node names to the issuer those to whom it passed the query, so the issuer knows who is missing.
 """
 
-from topologies.common.protocol import UPKEEP, Message
+from topologies.common.messages import UPKEEP, Message
 from topologies.common.recent import Recent
 from topologies.common.search import Search
-from topologies.common.text import TextQuery
+from topologies.common.text.query import TextQuery
 from topologies.overlays.skipgraph.keys import owner
 from topologies.overlays.skipgraph.node import SkipGraphNode
 

@@ -5,7 +5,7 @@ import pytest
 from emulator.workloads.substring import request_for
 from tests.support import network_of
 from topologies.common.failure_detector import Ping
-from topologies.common.text import TextQuery
+from topologies.common.text.query import TextQuery
 
 
 def upkeep_per_node_and_s(network, duration_s):

@@ -35,7 +35,7 @@ def test_a_paused_node_is_given_up_and_comes_back(method):
         assert settle(network)
         assert 4 in search(network, a_word_of(network, 4)).result.deliveries
         # Its backlog of answers is one slow round trip, not a slow network.
-        assert max(protocol.watch.retry_s for protocol in protocols(network).values()) < 3
+        assert max(protocol.watch.rtt.retry_s for protocol in protocols(network).values()) < 3
 
 
 @pytest.mark.parametrize("method", METHODS)

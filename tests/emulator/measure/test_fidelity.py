@@ -1,6 +1,6 @@
 import pytest
 
-from emulator.measure.verdict import fidelity_warnings
+from emulator.measure.fidelity import fidelity_warnings
 from emulator.output.records import MethodInfo, PhaseInfo, RunInfo
 
 

@@ -17,6 +17,8 @@ from itertools import groupby
 from math import inf
 from typing import Any
 
+from topologies.common.text.folding import normalise
+
 MAX_PATTERN_LENGTH = 1000
 MAX_LITERALS = 16
 _MAX_LITERAL_LENGTH = 64
@@ -248,10 +250,10 @@ def _class(text: str, flags: frozenset[str], keep_case: bool) -> _Part:
     listed = {member for members in ranges for member in members}
     if all(ranges) and len(listed) <= 2 * MAX_LITERALS:
         if not keep_case:
-            return _one_of(_normalised(member, keep_case) for member in listed)
+            return _one_of(normalise(member, keep_case) for member in listed)
         return _one_of(case for member in listed for case in (_cases_of(member) if "i" in flags else member))
     # RE2 folds one character to one, so it would not know that ß has become ss.
-    expanded = {_normalised(member, keep_case) for member in listed if len(member.casefold()) > 1}
+    expanded = {normalise(member, keep_case) for member in listed if len(member.casefold()) > 1}
     return _either([whole, _one_of(expanded)]) if expanded and not keep_case else whole
 
 
@@ -268,7 +270,7 @@ def _sequence(items: list[_Part | str], keep_case: bool) -> _Part:
     parts: list[_Part] = []
     for is_text, run in groupby(items, key=lambda item: isinstance(item, str)):
         if is_text:
-            parts.append(_one_of([_normalised("".join(map(str, run)), keep_case)]))
+            parts.append(_one_of([normalise("".join(map(str, run)), keep_case)]))
         else:
             parts.extend(item for item in run if isinstance(item, _Part))
     return reduce(_then, parts, _NOTHING)
@@ -293,12 +295,6 @@ def _unescaped(token: str) -> str:
 
 def _is_surrogate(character: str) -> bool:
     return "\ud800" <= character <= "\udfff"
-
-
-def _normalised(text: str, keep_case: bool) -> str:
-    """The text as a label would spell it."""
-    composed = unicodedata.normalize("NFC", text)
-    return composed if keep_case else unicodedata.normalize("NFC", composed.casefold())
 
 
 @lru_cache(maxsize=1024)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from msgspec import Struct
 
-from topologies.common.patterns import Pattern, compile_pattern
+from topologies.common.text.patterns import Pattern, compile_pattern
 
 
 class TextQuery(Struct, frozen=True, array_like=True):

@@ -8,7 +8,7 @@ import re2
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from topologies.common.patterns import MAX_LITERALS, BadPattern, compile_pattern
+from topologies.common.text.patterns import MAX_LITERALS, BadPattern, compile_pattern
 
 EXAMPLES = settings(max_examples=300, derandomize=True, deadline=None, database=None)
 
@@ -194,6 +194,8 @@ def test_patterns_that_stall_a_backtracking_engine_end():
 
 
 def test_re2_is_not_loaded_before_a_pattern_comes():
+    code = "import sys, topologies.common.text.patterns; sys.exit('re2' in sys.modules)"
     subprocess.run(
-        [sys.executable, "-c", "import sys, topologies.common.patterns; sys.exit('re2' in sys.modules)"], check=True
+        [sys.executable, "-c", code],
+        check=True,
     )

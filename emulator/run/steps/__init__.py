@@ -1,0 +1,1 @@
+"""The steps that the phases of a run are made of."""

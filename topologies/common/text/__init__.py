@@ -1,0 +1,1 @@
+"""Text as a query: how it is spelled, words, and regular expressions."""
