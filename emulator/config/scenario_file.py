@@ -22,8 +22,6 @@ BUNDLED = Path(__file__).with_name("scenarios")
 PATH_KEYS = (("labels", "file"), ("churn", "trace"), ("network", "matrix"))
 DEFAULT_SHAPES = {"weibull": 0.5, "pareto": 3.0}
 DEFAULT_FAULT_SHARE, DEFAULT_FAULT_S = 0.3, 10.0
-MAX_NODES_AT_FULL_UPKEEP = 500
-"""Beyond this many processes the default periods grow with the network, or upkeep alone would fill two cores."""
 CONNECTIONS_PER_MACHINE, MIN_CONNECTIONS = 72_000, 16
 """Connections are half of a node's memory, so a large network's nodes share this many by default."""
 _LONG_ESCAPES = {"b": r"\u0008", "t": r"\u0009", "n": r"\u000a", "f": r"\u000c", "r": r"\u000d"}
@@ -133,16 +131,12 @@ def _filled_in(scenario: Scenario, given: Keys) -> Scenario:
     churn = scenario.churn
     if churn is not None and churn.shape is None:
         churn = replace(churn, shape=DEFAULT_SHAPES.get(churn.model))
-    upkeep, network = scenario.upkeep, scenario.network
-    if scenario.engine == "process" and scenario.cluster is None and scenario.nodes > MAX_NODES_AT_FULL_UPKEEP:
-        stretch = scenario.nodes / MAX_NODES_AT_FULL_UPKEEP
-        periods = {"probe_period_s", "refresh_period_s", "settle_timeout_s"} - given.get("upkeep", {}).keys()
-        upkeep = replace(upkeep, **{name: round(getattr(upkeep, name) * stretch, 3) for name in periods})
-        if "connections" not in given.get("network", {}):
-            share = max(MIN_CONNECTIONS, CONNECTIONS_PER_MACHINE // scenario.nodes)
-            network = replace(network, connections=min(network.connections, share))
+    network = scenario.network
+    if scenario.engine == "process" and scenario.cluster is None and "connections" not in given.get("network", {}):
+        share = max(MIN_CONNECTIONS, CONNECTIONS_PER_MACHINE // scenario.nodes)
+        network = replace(network, connections=min(network.connections, share))
     faults = [filled(fault) for fault in scenario.faults]
-    return replace(scenario, churn=churn, upkeep=upkeep, network=network, faults=faults)
+    return replace(scenario, churn=churn, network=network, faults=faults)
 
 
 def _table_type(kind: msgspec.inspect.Type) -> msgspec.inspect.StructType | None:
