@@ -11,6 +11,8 @@ import pandas as pd
 
 OUTCOMES = ("complete", "partial", "timeout", "source_lost", "unsupported")
 CONFIDENCE = 0.95
+PROMPT_S = 1.0
+"""An answer that takes longer does not count as served."""
 
 
 def counted(queries: pd.DataFrame) -> pd.DataFrame:
@@ -26,9 +28,13 @@ def counted(queries: pd.DataFrame) -> pd.DataFrame:
 
 
 def live(nodes: pd.DataFrame) -> pd.DataFrame:
-    """The nodes that were alive when their phase ended, with their `message_load` and `storage`."""
+    """The nodes that were alive when their phase ended, with their `message_load`, `byte_load` and `storage`."""
     kept = nodes[nodes["alive"].fillna(True)]
-    return kept.assign(message_load=kept["received"], storage=kept["routing_entries"] + kept["stored_ids"])
+    return kept.assign(
+        message_load=kept["received"],
+        byte_load=kept["bytes_received"],
+        storage=kept["routing_entries"] + kept["stored_ids"],
+    )
 
 
 def total(values: pd.Series) -> float:
@@ -42,6 +48,22 @@ def ratio(part: float, whole: float) -> float:
 def recall(counted_queries: pd.DataFrame) -> float:
     """Pooled over pairs of a query and a matching node, so a query weighs as much as it has matches."""
     return ratio(total(counted_queries["found"]), total(counted_queries["expected"]))
+
+
+def strict_recall(queries: pd.DataFrame) -> float:
+    """The share of the due nodes that were reached. Pass all queries: no outcome excuses a miss."""
+    return ratio(total(queries["reached"]), total(queries["due"]))
+
+
+def in_full(queries: pd.DataFrame) -> pd.DataFrame:
+    """The queries that ended complete and, by the checker's count, reached every node that was due."""
+    return queries[(queries["outcome"] == "complete") & (queries["reached"] >= queries["due"])]
+
+
+def in_full_within_1s_share(queries: pd.DataFrame) -> float:
+    answered = in_full(queries)
+    took_s = (answered["ended_s"] - answered["issued_s"]).round(9)
+    return ratio(int((took_s <= PROMPT_S).sum()), int(queries["due"].count()))
 
 
 def false_positive_rate(counted_queries: pd.DataFrame) -> float:

@@ -1,6 +1,10 @@
-"""Renders report.html: one file, with no script and nothing to fetch, in which all text is escaped."""
+"""Writes a report's files: figures/, tables/ and report.html.
+
+The page is one file, with no script and nothing to fetch, in which all text is escaped.
+"""
 
 import base64
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,29 +12,50 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
+from analysis.latex import write_latex
+from analysis.options import AS_RECORDED, ReportOptions
+from analysis.tables import Table
+
 if TYPE_CHECKING:
     from analysis.figures.chart import Chart
 
 
+__all__ = ["Picture", "Table", "save_charts", "save_tables", "write_page"]
+
+_WIDE_FROM_IN = 5.0
+
+
 @dataclass(frozen=True)
 class Picture:
+    """A saved figure, as the page shows it."""
+
     name: str
     caption: str
     png_base64: str
     wide: bool
 
 
-def save_charts(charts: Iterable["Chart"], folder: Path) -> list[Picture]:
-    """Writes the charts' files into the folder's figures/, and returns them for the page."""
+def save_charts(charts: Iterable["Chart"], folder: Path, options: ReportOptions = AS_RECORDED) -> list[Picture]:
+    """Writes the charts' files into the folder's figures/, and returns them for the page.
+
+    Pass a generator: the options' width and font size hold for the charts that are drawn in here.
+    """
     from analysis import style  # Imports matplotlib, which a report without figures does without.
 
     pictures = []
-    for chart in charts:
-        style.save(chart.figure, chart.data, folder / "figures", chart.name)
-        png = base64.b64encode((folder / "figures" / f"{chart.name}.png").read_bytes()).decode()
-        wide = chart.figure.get_figwidth() > style.COLUMN_WIDTH_IN
-        pictures.append(Picture(chart.name, chart.caption, png, wide))
+    with style.sized(options.width_in, options.font_pt):
+        for chart in charts:
+            style.save(chart.figure, chart.data, folder / "figures", chart.name, svg=options.svg)
+            png = base64.b64encode((folder / "figures" / f"{chart.name}.png").read_bytes()).decode()
+            pictures.append(Picture(chart.name, chart.caption, png, chart.figure.get_figwidth() >= _WIDE_FROM_IN))
     return pictures
+
+
+def save_tables(tables: Iterable[Table], folder: Path) -> None:
+    """Writes each table that has rows into the folder's tables/, as LaTeX."""
+    for table in tables:
+        if not table.rows.empty:
+            write_latex(table, folder / "tables" / f"{table.name}.tex")
 
 
 def write_page(template: str, folder: Path, **content: Any) -> None:
@@ -41,5 +66,7 @@ def write_page(template: str, folder: Path, **content: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = templates.get_template(template).render(name=folder.resolve().name, **content)
+    templates.filters["anchor"] = lambda title: re.sub(r"\W+", "-", title.lower())
+    page = templates.get_template(template).render({"name": folder.resolve().name} | content)
+    folder.mkdir(parents=True, exist_ok=True)
     (folder / "report.html").write_text(page, encoding="utf-8", errors="backslashreplace")

@@ -14,8 +14,11 @@ from typing import Any
 import msgspec
 import pandas as pd
 
+from analysis.measures import earliest
+
 FORMAT = 1
 PHASES = ("build", "steady", "churn", "settled")
+_DELAYS = ("latency_ms", "matrix", "jitter_ms", "service_ms", "bandwidth_kbps")
 
 
 class BadRunFolder(ValueError):
@@ -24,30 +27,37 @@ class BadRunFolder(ValueError):
 
 @dataclass(frozen=True)
 class _Columns:
+    """The names of a table's known columns, by what they hold."""
+
     text: str
     numbers: str
     lists: str = ""
+    mappings: str = ""
     flags: str = ""
 
 
-_TABLES = {
+TABLES = {
     "queries": _Columns(
         text="method phase kind word outcome",
-        numbers="size source issued_s ended_s messages path_length false_positives expected found stale retries",
-        lists="deliveries",
+        numbers="size source issued_s ended_s messages path_length false_positives expected found stale retries "
+        "due reached all_messages all_bytes",
+        lists="deliveries missed newcomers",
         flags="exact",
     ),
     "nodes": _Columns(
-        text="method phase host",
+        text="method phase host overlay_id",
         numbers="node pid sent received upkeep_sent upkeep_received routing_entries stored_ids replica_ids "
-        "spare_entries table_bytes index_bytes dropped rejected cpu_s memory_mib",
-        lists="labels hot_keys busy_keys",
+        "spare_entries table_bytes index_bytes dropped rejected cpu_s memory_mib bytes_sent bytes_received "
+        "busy_share queue_max overflow",
+        lists="labels hot_keys busy_keys busy_words",
+        mappings="counters gauges",
         flags="alive",
     ),
     "events": _Columns(text="method event label", numbers="at_s node fault"),
     "samples": _Columns(
         text="method phase",
-        numbers="at_s interval_s population upkeep_sent wrong_links wrong_entries loop_lag_ms cpu_share",
+        numbers="at_s interval_s population upkeep_sent wrong_links wrong_entries loop_lag_ms cpu_share dilation",
+        lists="busy",
     ),
     "routes": _Columns(text="method phase word", numbers="source", lists="deliveries edges graph"),
 }
@@ -85,6 +95,31 @@ class Run:
         """What run.json says of one phase of a method; empty if nothing."""
         return (self.method_info(method).get("phases") or {}).get(phase) or {}
 
+    def churn_start_s(self, method: str) -> float:
+        """When the method's churn phase began, on its own clock; NaN if it had none."""
+        recorded_s = self.phase_info(method, "churn").get("started_s")
+        if recorded_s is not None:
+            return float(recorded_s)
+        # A run that was killed in this phase may not have noted its start.
+        samples = self.samples[self.samples["method"] == method]
+        return earliest([*(samples["at_s"] - samples["interval_s"]), *self._churn_issues_s(method)])
+
+    def schedule_s(self, method: str) -> float:
+        """How long churn and queries went on. The phase lasts longer, by the wait for the last answers."""
+        last_issue_s = self._churn_issues_s(method).max() - self.churn_start_s(method)
+        planned_s = self.scenario.get("churn", {}).get("duration_s")
+        if planned_s is None or self.phase_info(method, "churn").get("duration_s") is None:
+            return float(last_issue_s)
+        return float(last_issue_s if last_issue_s > planned_s else planned_s)
+
+    def _churn_issues_s(self, method: str) -> pd.Series:
+        return self.queries.loc[(self.queries["method"] == method) & (self.queries["phase"] == "churn"), "issued_s"]
+
+    def latency_is_result(self, phase: str) -> bool:
+        """False for queries issued back to back over links without delay: their latency is only the machine's."""
+        network = self.scenario.get("network", {})
+        return phase == "churn" or not self.scenario or any(network.get(key) for key in _DELAYS)
+
     def __repr__(self) -> str:
         return f"<Run {self.path}: {self.info['status']}, {self.info['verdict']}, {len(self.queries)} queries>"
 
@@ -96,10 +131,10 @@ def load_run(path: str | Path) -> Run:
         raise BadRunFolder(f"{folder} is not a folder.")
     if (folder / "campaign.json").exists():
         raise BadRunFolder(f"{folder} holds a campaign, not a single run. Its runs are in folders inside it.")
-    if not any((folder / name).exists() for name in ["run.json", *(f"{table}.jsonl" for table in _TABLES)]):
+    if not any((folder / name).exists() for name in ["run.json", *(f"{table}.jsonl" for table in TABLES)]):
         raise BadRunFolder(f"{folder} is not a run folder: it has no run.json.")
     info = _read_info(folder / "run.json")
-    tables = {name: _read_table(folder / f"{name}.jsonl", columns) for name, columns in _TABLES.items()}
+    tables = {name: _read_table(folder / f"{name}.jsonl", columns) for name, columns in TABLES.items()}
     return Run(folder, info, _read_scenario(folder / "scenario.toml"), **tables)
 
 
@@ -155,7 +190,7 @@ def _read_rows(file: Path) -> list[dict[str, Any]]:
 
 def _read_table(file: Path, columns: _Columns) -> pd.DataFrame:
     table = pd.DataFrame(_read_rows(file))
-    for name in f"{columns.text} {columns.numbers} {columns.lists} {columns.flags}".split():
+    for name in f"{columns.text} {columns.numbers} {columns.lists} {columns.mappings} {columns.flags}".split():
         if name not in table:
             table[name] = None
     try:
@@ -165,7 +200,8 @@ def _read_table(file: Path, columns: _Columns) -> pd.DataFrame:
             table[name] = table[name].astype("boolean")
     except (TypeError, ValueError) as error:
         raise BadRunFolder(f"{file} has a wrong value in the field {name}: {error}.") from error
-    for name in columns.lists.split():
-        lists = [value if isinstance(value, list) else [] for value in table[name]]
-        table[name] = pd.Series(lists, index=table.index, dtype=object)
+    for names, kind in (columns.lists, list), (columns.mappings, dict):
+        for name in names.split():
+            cells = [value if isinstance(value, kind) else kind() for value in table[name]]
+            table[name] = pd.Series(cells, index=table.index, dtype=object)
     return table

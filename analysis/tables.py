@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +21,34 @@ _MISREAD = re.compile(
 )
 
 
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A table of a report, for the page and for tables/NAME.tex. Its cells are text already."""
+
+    name: str
+    title: str
+    rows: pd.DataFrame
+    legend: str = ""
+    text_columns: int | tuple[str, ...] = 1
+    """The columns that are set left: so many of the first, or those with these headings."""
+
+    @property
+    def is_text(self) -> list[bool]:
+        named = self.text_columns
+        return [
+            place < named if isinstance(named, int) else heading in named
+            for place, heading in enumerate(self.rows.columns)
+        ]
+
+
 def write_csv(table: pd.DataFrame, path: str | Path) -> None:
     """Writes UTF-8 without the index, and with an apostrophe before text such as `=1+1`, `007` or `NA`."""
     safe = table.rename(columns=_as_text)
     for name in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[name]):
             safe[name] = safe[name].map(_as_text)
+        elif pd.api.types.is_float_dtype(safe[name]):
+            safe[name] += 0.0  # Turns -0.0 into 0.0.
     # With this line end, a lone carriage return in a cell is quoted too.
     safe.to_csv(path, index=False, float_format="%.12g", lineterminator="\r\n", errors="backslashreplace")
 
@@ -45,7 +68,7 @@ def number(value: float) -> str:
 
 
 def count(value: float) -> str:
-    return NOT_MEASURED if pd.isna(value) else f"{value:,.0f}"
+    return NOT_MEASURED if pd.isna(value) else f"{value:z,.0f}"
 
 
 def percent(share: float) -> str:
@@ -53,5 +76,5 @@ def percent(share: float) -> str:
     if pd.isna(share):
         return NOT_MEASURED
     if share in (0, 1):
-        return f"{share:.0%}"
-    return "<0.01%" if 0 < share < 0.0001 else ">99.99%" if 0.9999 < share < 1 else f"{share:.2%}"
+        return f"{share:z.0%}"
+    return "<0.01%" if 0 < share < 0.0001 else ">99.99%" if 0.9999 < share < 1 else f"{share:z.2%}"

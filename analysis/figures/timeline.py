@@ -104,19 +104,9 @@ def _samples(run: Run) -> pd.DataFrame:
 
 
 def _on_churn_clock(run: Run, table: pd.DataFrame, column: str) -> pd.DataFrame:
-    starts_s = {method: _churn_start_s(run, method) for method in run.methods}
+    starts_s = {method: run.churn_start_s(method) for method in run.methods}
     shifted = table.assign(time_s=table[column] - table["method"].map(starts_s).astype(float))
     return shifted.dropna(subset=["time_s"]).sort_values("time_s", kind="stable")
-
-
-def _churn_start_s(run: Run, method: str) -> float:
-    recorded_s = run.phase_info(method, "churn").get("started_s")
-    if recorded_s is not None:
-        return float(recorded_s)
-    # A run that was killed in this phase may not have noted its start.
-    samples = run.samples[run.samples["method"] == method]
-    queries = run.queries[(run.queries["method"] == method) & (run.queries["phase"] == "churn")]
-    return measures.earliest([*(samples["at_s"] - samples["interval_s"]), *queries["issued_s"]])
 
 
 def _chart(run: Run, name: str, caption: str, data: pd.DataFrame, faults: pd.DataFrame, looks: Looks) -> Chart:
@@ -171,4 +161,4 @@ def _name_faults(ax: Axes, faults: pd.DataFrame, chart_end_s: float) -> None:
         row = 1 - row if start_s - previous_s < 0.13 * chart_end_s else 0
         previous_s = start_s
         top = ax.get_xaxis_transform()
-        ax.annotate(kind, (start_s, 1), (0, 2 + 7 * row), top, "offset points", size=6, ha="center")
+        ax.annotate(kind, (start_s, 1), (0, 2 + style.pt(7) * row), top, "offset points", size=style.pt(6), ha="center")

@@ -34,7 +34,7 @@ def command(
 
 
 def print_results(folder: Path, summary: "pd.DataFrame") -> None:
-    from analysis.summary import caveats, comparison
+    from analysis.report.closing import caveats, comparison
 
     info, table = json.loads((folder / "run.json").read_bytes()), comparison(summary)
     if len(table):

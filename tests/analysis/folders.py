@@ -9,7 +9,7 @@ def query(**fields):
         "method": "ssa", "phase": "steady", "kind": "word", "word": "ove", "size": 3, "source": 0,
         "issued_s": 10.0, "ended_s": 10.01, "outcome": "complete", "messages": 4, "deliveries": [[1, 2]],
         "path_length": 2.0, "false_positives": 0, "expected": 1, "found": 1, "stale": 0, "exact": True,
-        "retries": 0,
+        "retries": 0, "due": 1, "reached": 1, "missed": [], "newcomers": [], "all_messages": 9, "all_bytes": 500,
     } | fields  # fmt: skip
 
 
@@ -18,7 +18,7 @@ def node(number, **fields):
         "method": "ssa", "phase": "steady", "node": number, "pid": None, "host": None, "labels": ["love"],
         "alive": True, "sent": 1, "received": 1, "upkeep_sent": 0, "upkeep_received": 0,
         "routing_entries": 8, "stored_ids": 0, "cpu_s": None, "memory_mib": None, "hot_keys": [],
-        "busy_keys": [],
+        "busy_keys": [], "bytes_sent": 100, "bytes_received": 100,
     } | fields  # fmt: skip
 
 
@@ -76,13 +76,18 @@ def write_full_run(folder, methods=("ssa", "pier3"), seed=1, size=20):
                     "messages": cost * length + rng.randrange(5),
                     "path_length": cost * rng.uniform(3, 6),
                 }
+                costs |= {"all_messages": 2 * costs["messages"] + 1, "all_bytes": 110 * costs["messages"]}
                 found = int(phase != "churn" or rng.random() < 0.9)
-                queries.append(query(method=method, phase=phase, size=length, found=found, **times, **costs))
+                reach = {"found": found, "reached": found}
+                if phase == "churn" and i % 2:
+                    reach["newcomers"] = [[i / 3, bool(found)]]
+                queries.append(query(method=method, phase=phase, size=length, **reach, **times, **costs))
             for n in range(size):
                 loads = {
                     "received": int(cost * 9 * rng.paretovariate(2)),
                     "stored_ids": rng.randrange(9 * cost),
                 }
+                loads |= {"bytes_received": 50 * (20 + loads["received"]), "bytes_sent": 1500 * cost}
                 nodes.append(node(n, method=method, phase=phase, upkeep_sent=20, **loads))
         for second in range(1, 15):
             phase = "churn" if second <= 10 else "settled"

@@ -12,8 +12,9 @@ import pandas as pd
 
 from analysis import measures
 from analysis.page import Picture, save_charts, write_page
+from analysis.report.closing import caveats, comparison
 from analysis.run import Run, load_run
-from analysis.summary import caveats, comparison, summarise
+from analysis.summary import summarise
 from analysis.tables import NOT_MEASURED, count, number, percent, write_csv
 
 _HOTTEST_NODES = 3

@@ -1,19 +1,17 @@
-"""How figures look, and how they are saved.
+"""Makes, sizes and saves figures.
 
 A figure is drawn at its printed size, inside `figure()`. Nothing goes through pyplot, so the caller's
-backend and settings stay as they were. Colours are Okabe and Ito's and Paul Tol's, made for colour-blind
-readers, and a marker repeats each of them for print in grey.
+backend and settings stay as they were.
 """
 
 import functools
-import itertools
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.style
 import pandas as pd
@@ -25,34 +23,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from analysis.style.methods import Look
 from analysis.tables import write_csv
 
 COLUMN_WIDTH_IN = 3.5
 PAGE_WIDTH_IN = 7.16
-GREY = "#666666"
+FONT_PT = 8.0
 
-_BUILT_IN = {
-    "ssa": ("#0072B2", "o"),
-    "ssa-mrf": ("#56B4E9", "s"),
-    "ssa-wide": ("#009E73", "D"),
-    "pier3": ("#E69F00", "^"),
-    "pier2": ("#D55E00", "v"),
-    "dst": ("#CC79A7", "x"),
-    "range-sfb": ("#332288", "o"),
-    "range-mrf": ("#88CCEE", "s"),
-    "range-visited": ("#117733", "D"),
-    "range-broadcast": ("#999933", "^"),
-    "range-sequential": ("#CC6677", "v"),
-    "name-id": ("#AA4499", "p"),
-    "array": ("#004488", "<"),
-    "array-successor": ("#DDAA33", ">"),
-    "array-dht": ("#BB5566", "P"),
-}
-_SPARE_COLOURS = ("#000000", "#882255", "#44AA99", "#888888", "#661100")
-_SPARE_MARKERS = ("*", "h", "d", "P", "p", "<", ">")
-_MARKER_SIZES_PT = {"o": 6.0, "s": 3.8, "D": 3.2}  # The SSA variants often coincide, so theirs nest.
-_DASHES = ((4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (3, 1, 1, 1, 1, 1))
-_HATCHES = ("////", "....", "xxxx", "\\\\\\\\", "++++")
+_MIN_PANEL_WIDTH_IN = 2.2
 _FALLBACK_FONTS = (
     "Noto Sans CJK JP",
     "Noto Sans CJK SC",
@@ -62,13 +40,15 @@ _FALLBACK_FONTS = (
     "Droid Sans Fallback",
     "Arial Unicode MS",
 )
-_SETTINGS = {
+_FONT_SIZES_PT = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.labelsize": 8,
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
     "legend.fontsize": 7,
+}
+_SETTINGS = {
     "legend.frameon": False,
     "legend.columnspacing": 1.1,
     "legend.handletextpad": 0.5,
@@ -95,73 +75,53 @@ _SETTINGS = {
     "axes.formatter.limits": (-6, 9),
     "savefig.dpi": 300,
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
+    "svg.hashsalt": "skipyard",  # Else an SVG's IDs are random.
     "text.parse_math": False,  # A $ in a label is a dollar sign.
+}
+_SAVING: dict[str, dict[str, Any]] = {
+    ".pdf": {"metadata": {"CreationDate": None}},
+    ".svg": {"metadata": {"Date": None}},
 }
 
 
-@dataclass(frozen=True)
-class Look:
-    """How one method is drawn. Markers are hollow, so that equal results do not hide each other."""
-
-    colour: str
-    marker: str
-    dashes: tuple[float, ...] = ()
-    hatch: str = ""
-
-    def line(self) -> dict[str, Any]:
-        """Keywords for `Axes.plot` and `Axes.errorbar`."""
-        return {
-            "color": self.colour,
-            "marker": self.marker,
-            "markersize": _MARKER_SIZES_PT.get(self.marker, 4.5),
-            "markeredgecolor": self.colour,
-            "markerfacecolor": self.colour if self.dashes else "none",
-            "linestyle": (0, self.dashes) if self.dashes else "-",
-        }
-
-    def bar(self) -> dict[str, Any]:
-        """Keywords for `Axes.bar`."""
-        return {"facecolor": self.colour, "edgecolor": "white", "hatch": self.hatch, "linewidth": 0.4}
+class _Size(NamedTuple):
+    width_in: float | None = None
+    font_pt: float = FONT_PT
 
 
-def family_and_alphabet(method: str) -> tuple[str, str]:
-    """ssa@16 is of the family ssa. The alphabet is empty unless the name gives one."""
-    family, _, alphabet = method.partition("@")
-    return family, alphabet
+_size = ContextVar("size", default=_Size())  # noqa: B039 - it is immutable
 
 
-def looks(methods: Iterable[str]) -> dict[str, Look]:
-    """A look per method. Pass all the methods of a study, so that users' own keep theirs in every figure.
+@contextmanager
+def sized(width_in: float | None = None, font_pt: float | None = None) -> Iterator[None]:
+    """Every figure made and saved inside the block has this width, and axis names of this size."""
+    token = _size.set(_Size(width_in, font_pt or FONT_PT))
+    try:
+        yield
+    finally:
+        _size.reset(token)
 
-    NAME@16 has the colour of NAME, with dashes, a filled marker and hatching.
-    """
-    names = {method: family_and_alphabet(method) for method in methods}
-    own = sorted({base for base, _ in names.values()} - _BUILT_IN.keys())
-    spare = zip(itertools.cycle(_SPARE_COLOURS), itertools.cycle(_SPARE_MARKERS))
-    colour_and_marker = _BUILT_IN | dict(zip(own, spare, strict=False))
-    alphabets = sorted({size for _, size in names.values() if size}, key=lambda size: (len(size), size))
-    patterns = dict(zip(alphabets, itertools.cycle(zip(_DASHES, _HATCHES, strict=True))))
-    found = {}
-    for method, (base, size) in names.items():
-        colour, marker = colour_and_marker[base]
-        found[method] = Look(colour, marker, *patterns[size]) if size else Look(colour, marker)
-    return found
+
+def pt(size_pt: float) -> float:
+    """A size of text that suits the usual font of 8 points, scaled to the font in use."""
+    return size_pt * _size.get().font_pt / FONT_PT
 
 
 @contextmanager
 def figure(width_in: float = COLUMN_WIDTH_IN, height_in: float = 2.5) -> Iterator[Figure]:
     """An empty figure, one column of a paper wide unless told otherwise. Draw inside the block."""
     with _settings():
-        yield Figure(figsize=(width_in, height_in), layout="constrained")
+        yield Figure(figsize=(_size.get().width_in or width_in, height_in * max(1, pt(1))), layout="constrained")
 
 
 @contextmanager
 def panels(titles: Sequence[str]) -> Iterator[tuple[Figure, list[Axes]]]:
     """A figure with axes for each title, on the same scales. One fills a column, more share the page."""
     count = len(titles)
-    columns = 2 if count == 4 else min(count, 3)
-    rows = math.ceil(count / columns)
-    with figure(COLUMN_WIDTH_IN if count == 1 else PAGE_WIDTH_IN, 0.4 + 2.1 * rows) as fig:
+    width_in = _size.get().width_in or (COLUMN_WIDTH_IN if count == 1 else PAGE_WIDTH_IN)
+    rows = math.ceil(count / max(1, min(3, width_in // pt(_MIN_PANEL_WIDTH_IN))))
+    columns = math.ceil(count / rows)
+    with figure(width_in, 0.4 + 2.1 * rows) as fig:
         first = fig.add_subplot(rows, columns, 1)
         others = [fig.add_subplot(rows, columns, i + 1, sharex=first, sharey=first) for i in range(1, count)]
         for ax, title in zip([first, *others], titles, strict=True):
@@ -174,12 +134,19 @@ def legend(fig: Figure, shown: Mapping[str, Look], *, bars: bool = False) -> Non
     handles = [Patch(**look.bar()) if bars else Line2D([], [], **look.line()) for look in shown.values()]
     names = [printable(method) for method in shown]
     handle_em = 3.2 if not bars and any(look.dashes for look in shown.values()) else 2
-    widths_in = [0.16 + 0.1 * handle_em + 0.055 * len(name) for name in names]
+    widths_in = [pt(0.16 + 0.1 * handle_em + 0.055 * len(name)) for name in names]
     per_row = len(names) if sum(widths_in) < fig.get_figwidth() else fig.get_figwidth() // max(widths_in)
     rows = math.ceil(len(names) / max(1, per_row))
-    columns = math.ceil(len(names) / rows)
-    fig.legend(handles, names, loc="outside upper center", ncols=columns, borderpad=0, handlelength=handle_em)
-    fig.set_figheight(fig.get_figheight() + 0.14 * (rows - 1))
+    fig.legend(
+        handles,
+        names,
+        loc="outside upper center",
+        ncols=math.ceil(len(names) / rows),
+        borderpad=0,
+        handlelength=handle_em,
+        handleheight=1.2 if bars else 0.7,  # Room for a hatching to show.
+    )
+    fig.set_figheight(fig.get_figheight() + pt(0.14) * (rows - 1))
 
 
 def log_scale(ax: Axes, axis: Axis, *, with_zero: bool = False) -> None:
@@ -202,13 +169,15 @@ def printable(text: str, limit: int = 40) -> str:
     return shown if len(shown) <= limit else shown[: limit - 1] + "…"
 
 
-def save(fig: Figure, data: pd.DataFrame, folder: str | Path, name: str) -> None:
-    """Writes NAME.png, NAME.pdf and, with the numbers that the figure shows, NAME.csv."""
+def save(fig: Figure, data: pd.DataFrame, folder: str | Path, name: str, *, svg: bool = False) -> None:
+    """Writes NAME.png, NAME.pdf, on request NAME.svg and, with the numbers that the figure shows, NAME.csv."""
     folder = Path(folder)
     save_picture(fig, folder / f"{name}.png")
     with _settings():
         fig.set_layout_engine(None)  # Laying out again would only cost time.
     save_picture(fig, folder / f"{name}.pdf")
+    if svg or (folder / f"{name}.svg").exists():  # One left from before would disagree with the others.
+        save_picture(fig, folder / f"{name}.svg")
     write_csv(data, folder / f"{name}.csv")
 
 
@@ -216,13 +185,13 @@ def save_picture(fig: Figure, path: Path) -> None:
     """Writes one file, in the format that its name ends in. The same figure gives the same bytes."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with _settings():
-        fig.savefig(path, metadata={"CreationDate": None} if path.suffix == ".pdf" else None)
+        fig.savefig(path, **_SAVING.get(path.suffix, {}))
 
 
 @contextmanager
 def _settings() -> Iterator[None]:
-    styles = ["default", sns.axes_style("ticks"), _SETTINGS, {"font.family": _fonts()}]
-    with matplotlib.style.context(styles), warnings.catch_warnings():
+    fonts = {"font.family": _fonts()} | {key: pt(size_pt) for key, size_pt in _FONT_SIZES_PT.items()}
+    with matplotlib.style.context(["default", sns.axes_style("ticks"), _SETTINGS, fonts]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         yield
 
