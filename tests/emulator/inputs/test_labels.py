@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emulator.errors import BadInput
-from emulator.inputs import labels as label_reader
 from emulator.inputs.labels import MAX_LABEL_LENGTH, read_labels
+from emulator.inputs.labels import reader as label_reader
 from topologies.common.text.folding import normalise
 
 TAGS = ["owl", "münchen", "tea"]

@@ -12,14 +12,6 @@ from itertools import chain, islice
 from pathlib import Path
 
 from emulator.errors import BadInput
-from emulator.inputs.columns import (
-    COLUMN_OPTION,
-    Layout,
-    choose_columns,
-    choose_separator,
-    find_layout,
-    is_tag_name,
-)
 from emulator.inputs.formats.cells import (
     MISSING,
     SPREADSHEET_ERRORS,
@@ -31,7 +23,15 @@ from emulator.inputs.formats.cells import (
 )
 from emulator.inputs.formats.files import GIB, InputFile, Text, open_input
 from emulator.inputs.formats.tables import SAMPLE_ROWS, SEPARATOR_NAMES, Row, open_sheets, split_text, usual_width
-from emulator.inputs.tweets import is_json, json_tags
+from emulator.inputs.labels.columns import (
+    COLUMN_OPTION,
+    Layout,
+    choose_columns,
+    choose_separator,
+    find_layout,
+    is_tag_name,
+)
+from emulator.inputs.labels.tweets import is_json, json_tags
 from topologies.common.text.folding import normalise
 
 MAX_LABEL_LENGTH = 280

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 from typing import IO
 
 from emulator.errors import BadInput
-from emulator.inputs.columns import is_tag_name
 from emulator.inputs.formats.cells import hashtags_in, is_marked, is_phrase, tags_in, without_hash
 from emulator.inputs.formats.files import Text
+from emulator.inputs.labels.columns import is_tag_name
 
 _MAX_DEPTH = 100
 # Comment lines may come before the JSON, and in Twitter's own archive an assignment does.
