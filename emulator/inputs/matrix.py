@@ -1,34 +1,160 @@
-"""Reads a square matrix of round-trip times in milliseconds.
+"""Reads round-trip times, from a square matrix or a list of pairs, and says how it read them.
 
-A missing measurement is refused, never filled in: a made-up latency would look real in the results.
+A missing measurement is refused, never filled in: a made-up latency would look real in the results. For the same
+reason the unit is never guessed from the values.
 """
 
-from itertools import dropwhile
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import chain, dropwhile
 from pathlib import Path
 
 from emulator.errors import BadInput
 from emulator.inputs.formats.cells import MISSING
 from emulator.inputs.formats.files import MIB, open_input
-from emulator.inputs.formats.numbers import NumberReader, is_numeric, number_reader, read_rows
-from emulator.inputs.formats.tables import Row, usual_width
+from emulator.inputs.formats.headers import UNIT_WORDS, UNITS_S, describe_column, words_of
+from emulator.inputs.formats.numbers import is_numeric, number_reader, plain
+from emulator.inputs.formats.tables import SAMPLE_ROWS, Row, usual_width
+from emulator.inputs.formats.whole_table import Table, read_table
+from emulator.inputs.pairs import Pairs, as_matrix, find_pairs, split_unit, time_column
 
 MAX_FILE_BYTES = 256 * MIB
+MAX_LINES = 10_000_000
+UNIT_OPTION = "network.matrix_unit (--unit for `skipyard latencies`)"
+PLAUSIBLE_MEDIAN_MS = 1, 2000
+
+_MAX_SQUARE_LINES = 30_000  # More than fit in the largest file, with a blank line after each.
+_UNITS = {word: unit for word, unit in UNIT_WORDS.items() if unit.endswith("seconds")}
+# In running text `s` and `us` are units only where they are set off, and "every 10 seconds" names none.
+_UNIT_IN_TEXT = re.compile(
+    r"(?:[(\[_/]|\bin |\b[Uu]nits?\W+)(s|us|ns)(?![\w-])"
+    r"|(?<![^\W_])(?<!\d )(?i:(ms|[µμ]s|[mu]?secs?|(?:milli|micro|nano)?seconds))(?![^\W_])"
+)
+
+
+@dataclass(frozen=True)
+class Latencies:
+    """The time from each host (row) to each host (column), how it was read, and any doubt about the unit."""
+
+    round_trips_ms: list[list[float]]
+    how: str
+    warning: str | None
+
+    @property
+    def notes(self) -> list[str]:
+        return [self.how, self.warning] if self.warning else [self.how]
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """The times as the file gives them, and the units that it names for them."""
+
+    times: list[list[float]]
+    shape: str
+    units: set[str]
+    remarks: list[str]
+
+
+def read_latencies(path: Path, unit: str | None = None) -> Latencies:
+    """`unit` is "ms", "s" or "us", and overrules the file. Where neither gives one, the times are milliseconds."""
+    if unit not in (None, "ms", "s", "us"):
+        raise BadInput(f"{UNIT_OPTION} is {unit!r}, but must be ms, s or us.")
+    with open_input(path, MAX_FILE_BYTES) as file:
+        table = read_table(file, in_order=_MAX_SQUARE_LINES, max_lines=MAX_LINES)
+        pairs = find_pairs(table)
+        reading = _read_pairs(table, pairs) if pairs else _read_square(table)
+        if len(reading.units) > 1:
+            raise BadInput(f"names both {' and '.join(sorted(reading.units))}; give all times in one unit")
+    given, stated = _UNITS.get(unit or ""), min(reading.units, default=None)
+    taken = given or stated or "milliseconds"
+    times_ms = reading.times
+    if taken != "milliseconds":
+        in_ms = {time: round(time * UNITS_S[taken] * 1000, 9) for time in set(chain.from_iterable(times_ms))}
+        times_ms = [list(map(in_ms.__getitem__, row)) for row in times_ms]
+    median_ms = _median_between_hosts(times_ms)
+    reason = "as you set" if given else "as the file says" if stated else "as the file names no unit"
+    how = (
+        f"Read the round-trip times as {table.form}, {reading.shape}, in {taken} ({reason}). "
+        f"It has {len(times_ms):,} hosts, and the median is {plain(median_ms)} ms."
+    )
+    warning = None
+    if given and stated and given != stated:
+        warning = f"{path} says that its times are in {stated}, but {UNIT_OPTION} has them read as {given}."
+    elif not given and not stated and median_ms and not PLAUSIBLE_MEDIAN_MS[0] <= median_ms <= PLAUSIBLE_MEDIAN_MS[1]:
+        likely = "seconds" if median_ms < PLAUSIBLE_MEDIAN_MS[0] else "microseconds"
+        warning = (
+            f"{path} names no unit and was read as milliseconds, but a median round trip of {plain(median_ms)} ms "
+            f"suggests {likely}. Set {UNIT_OPTION} to ms, s or us."
+        )
+    return Latencies(times_ms, " ".join([how, *reading.remarks]), warning)
 
 
 def read_matrix(path: Path) -> list[list[float]]:
-    """The time from each host (row) to each host (column). Names of hosts are dropped."""
-    with open_input(path, MAX_FILE_BYTES) as file:
-        rows = _without_names(_without_titles(read_rows(file)))
-        for host, row in enumerate(rows):
-            if len(row.cells) == host == len(rows) - 1:
-                row.cells.append("")  # The last cell of a diagonal that was left blank.
-            if len(row.cells) != len(rows):
-                raise BadInput(
-                    f"the matrix is not square: it has {len(rows):,} rows, "
-                    f"and line {row.line} has {len(row.cells):,} times"
-                )
-        read = number_reader(cell for row in rows for cell in row.cells)
-        return [_times_ms(row, host, read) for host, row in enumerate(rows)]
+    return read_latencies(path).round_trips_ms
+
+
+def _median_between_hosts(times: list[list[float]]) -> float:
+    """Of the times above zero, since some files write a zero for each failed measurement."""
+    counts = Counter(chain.from_iterable(times))
+    counts.subtract(row[host] for host, row in enumerate(times))
+    del counts[0]
+    middle, seen = [(counts.total() - 1) // 2, counts.total() // 2], 0
+    found: list[float] = []
+    for time in sorted(counts):
+        found += [time for position in middle if seen <= position < seen + counts[time]]
+        seen += counts[time]
+    return sum(found) / 2
+
+
+def _units_in(texts: list[str]) -> set[str]:
+    found = (match[1] or match[2] for text in texts for match in _UNIT_IN_TEXT.finditer(text))
+    return {_UNITS[word] for word in map(str.lower, found) if word in _UNITS}
+
+
+def _units_in_titles(table: Table, first_line: int) -> set[str]:
+    titles = [" ".join(row.cells) for row in table.rows[:SAMPLE_ROWS] if row.line < first_line]
+    return _units_in(titles + [line.text for line in table.comments])
+
+
+def _read_pairs(table: Table, pairs: Pairs) -> _Reading:
+    header, column = pairs.header, time_column(pairs)
+    times, remarks = as_matrix(pairs, column)
+    words = words_of(header.cell(column)) if header else []
+    units = {unit for row in pairs.rows if (unit := split_unit(row.cell(column))[1])}
+    if column + 1 not in pairs.hosts and (beside := {row.cell(column + 1) for row in pairs.rows}) <= _UNITS.keys():
+        units |= {_UNITS[word] for word in beside}
+    units = units or {_UNITS[word] for word in words if word in _UNITS}
+    if {"oneway", "owd"} & set(words) or {"one", "way"} <= set(words):
+        times = [[2 * time for time in row] for row in times]
+        remarks.append("The file's times are one-way, and were doubled.")
+    source, target, time = (describe_column(header, index) for index in (*pairs.hosts, column))
+    shape = f"a pair of hosts to a row, taking the hosts from {source} and {target} and the time from {time}"
+    return _Reading(times, shape, units or _units_in_titles(table, (header or pairs.rows[0]).line), remarks)
+
+
+def _read_square(table: Table) -> _Reading:
+    rows = _without_titles(table.rows)
+    if not rows:
+        raise BadInput("has no round-trip times")
+    top, *names = rows[0].cells
+    # Of the hosts' names, only a unit that all of them have is one.
+    units = _units_in([top]) | set.intersection(*(_units_in([name]) for name in names or [""]))
+    units = units or _units_in_titles(table, rows[0].line)
+    if top in _UNITS and names == [row.cell(0) for row in rows[1:]]:
+        units = {_UNITS[top]}  # The corner has the unit and nothing else.
+    rows = _without_names(rows)
+    for host, row in enumerate(rows):
+        if len(row.cells) == host == len(rows) - 1:
+            row.cells.append("")  # The last cell of a diagonal that was left blank.
+        if len(row.cells) != len(rows):
+            raise BadInput(
+                f"the matrix is not square: it has {sum(row.times for row in rows):,} rows, and line {row.line} has "
+                f"{len(row.cells):,} times. A list of pairs needs a header such as `src,dst,rtt_ms`"
+            )
+    cells = {cell: split_unit(cell) for cell in set(chain.from_iterable(row.cells for row in rows))}
+    units = {unit for _, unit in cells.values() if unit} or units
+    return _Reading(_square_times(rows, {cell: number for cell, (number, _) in cells.items()}), "a matrix", units, [])
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:
@@ -60,28 +186,38 @@ def _without_names(rows: list[Row]) -> list[Row]:
         raise BadInput("has no round-trip times")
     side = [row.cells[0] for row in rows]
     if all(map(_is_name, side)) or (width == len(rows) + 1 and (side == names or _is_numbering(side))):
-        rows = [Row(row.line, row.cells[1:]) for row in rows]
+        for row in rows:
+            del row.cells[0]
         if names != side and sorted(names) == sorted(side):
             raise BadInput("the rows and the columns name the hosts in different orders; sort them alike")
     return rows
 
 
 def _is_name(cell: str) -> bool:
-    return bool(cell) and cell not in MISSING and not is_numeric(cell)
+    return bool(cell) and cell not in MISSING and not is_numeric(split_unit(cell)[0])
 
 
 def _is_numbering(cells: list[str]) -> bool:
     return any(cells == [str(first + index) for index in range(len(cells))] for first in (0, 1))
 
 
-def _times_ms(row: Row, host: int, read: NumberReader) -> list[float]:
-    times_ms = []
-    for other, cell in enumerate(row.cells):
-        is_missing = not cell or cell in MISSING or (time_ms := read(cell, row.line)) < 0
-        if is_missing and other != host:
+def _square_times(rows: list[Row], numbers: dict[str, str]) -> list[list[float]]:
+    """`numbers` has each distinct cell without its unit, so that each is read once."""
+    read = number_reader(numbers.values())
+    times: dict[str, float] = {}
+    matrix = []
+    for host, row in enumerate(rows):
+        for cell in dict.fromkeys(row.cells):
+            if cell not in times:
+                times[cell] = -1 if not cell or cell in MISSING else read(numbers[cell], row.line)
+        own = list(map(times.__getitem__, row.cells))
+        own[host] = max(0.0, own[host])
+        if min(own) < 0:
+            other = next(other for other, time in enumerate(own) if time < 0)
+            cell = row.cells[other]
             raise BadInput(
                 f"line {row.line}: the time to host {other + 1} is {repr(cell) if cell else 'empty'}; "
                 "fill in the missing measurements, or remove the hosts that have them"
             )
-        times_ms.append(0.0 if is_missing else time_ms)
-    return times_ms
+        matrix.append(own)
+    return matrix

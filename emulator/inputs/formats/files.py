@@ -7,11 +7,13 @@ import lzma
 import stat
 import tempfile
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import chain, pairwise
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from emulator.errors import BadInput
 from emulator.inputs.formats.encodings import choose_encoding
@@ -19,6 +21,7 @@ from emulator.inputs.formats.encodings import choose_encoding
 MIB = 1 << 20
 GIB = 1 << 30
 MAX_LINE_LENGTH = 16 * MIB
+_CHUNK_LENGTH = MIB // 4
 # Real text packs to a tenth or a twentieth. Small files are exempt, as they can do no harm.
 _MAX_PACKING_RATIO = 200
 _HARMLESS_BYTES = 64 * MIB
@@ -46,6 +49,14 @@ class InputFile:
     is_zip: bool
 
 
+class Line(NamedTuple):
+    """A line of text without its end. It may stand for several equal ones, and then has the number of the first."""
+
+    number: int
+    text: str
+    times: int = 1
+
+
 class Text:
     """A file's text, with every kind of line end turned into a newline."""
 
@@ -63,16 +74,79 @@ class Text:
             self._stream.seek(0)
         return self._stream
 
-    def lines(self) -> Iterator[tuple[int, str]]:
-        """Each line from the start, with its number and without its end."""
+    def lines(self, *, in_order: int = 1, max_length: int = MAX_LINE_LENGTH) -> Iterator[Line]:
+        """The lines that are not empty.
+
+        In the middle of a large file, equal lines come as one, so that the work goes with what the file says and
+        not with how often it says it. The first `in_order` lines and the end of the file come as they stand.
+        """
+        tally = _Tally()
+        chunks = chain(self._chunks(max_length), [None])
+        for chunk, following in pairwise(chunks):
+            assert chunk is not None
+            first, texts = chunk
+            counts = Counter(texts)
+            has_open_quote = any(text.count('"') % 2 for text in counts)  # A cell may run on over several lines.
+            if first <= in_order or following is None or has_open_quote:
+                yield from tally.emptied()
+                yield from (Line(number, _trimmed(text)) for number, text in enumerate(texts, first) if text)
+            else:
+                tally.add(first, texts, counts)
+                if tally.is_full:
+                    yield from tally.emptied()
+
+    def every_line(self) -> Iterator[str]:
+        return (_trimmed(text) for _, texts in self._chunks(MAX_LINE_LENGTH) for text in texts)
+
+    def count_lines(self) -> int:
         stream = self.rewound()
-        for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE_LENGTH + 1), ""), start=1):
-            if len(line) > MAX_LINE_LENGTH:
-                raise BadInput(f"line {number} is longer than the limit of {MAX_LINE_LENGTH:,} characters")
-            if "\0" in line:
+        return sum(chunk.count("\n") for chunk in iter(lambda: stream.read(MIB), ""))
+
+    def _chunks(self, max_length: int) -> Iterator[tuple[int, list[str]]]:
+        """Runs of whole lines, each with the number of its first."""
+        stream, first = self.rewound(), 1
+        while chunk := stream.read(min(_CHUNK_LENGTH, max_length)):
+            chunk += stream.readline(max_length + 1)
+            texts = chunk.removesuffix("\n").split("\n")
+            if len(texts[-1]) > max_length:
+                raise BadInput(f"line {first + len(texts) - 1} is longer than the limit of {max_length:,} characters")
+            if "\0" in chunk:
+                number = first + chunk.count("\n", 0, chunk.index("\0"))
                 raise BadInput(f"line {number} has a NUL character: this is not text, or not in one encoding")
-            # Joined files have byte-order marks in the middle, and DOS ends a file with Ctrl-Z.
-            yield number, line.lstrip("\ufeff").rstrip("\n\x1a")
+            yield first, texts
+            first += len(texts)
+
+
+class _Tally:
+    """The distinct lines of a stretch of text, each with the place where it first stood and how often it did."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = {}
+        self._counts: Counter[str] = Counter()
+        self._length = 0
+
+    @property
+    def is_full(self) -> bool:
+        return self._length > 4 * _CHUNK_LENGTH
+
+    def add(self, first: int, texts: list[str], counts: Counter[str]) -> None:
+        position = 0
+        for text in counts:
+            if text and text not in self._numbers:
+                position = texts.index(text, position)
+                self._numbers[text] = first + position
+                self._length += len(text)
+        self._counts.update(counts)
+
+    def emptied(self) -> list[Line]:
+        lines = [Line(number, _trimmed(text), self._counts[text]) for text, number in self._numbers.items()]
+        self._numbers, self._counts, self._length = {}, Counter(), 0
+        return lines
+
+
+def _trimmed(text: str) -> str:
+    """Joined files have byte-order marks in the middle, and DOS ends a file with Ctrl-Z."""
+    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 @contextmanager

@@ -1,20 +1,10 @@
-"""Tables of numbers, as traces and matrices are: their separator, and how they write a decimal."""
+"""Reads numbers with a decimal point or a decimal comma, and with or without grouped digits."""
 
 import math
 import re
 from collections.abc import Callable, Iterable
 
 from emulator.errors import BadInput
-from emulator.inputs.formats.files import InputFile, Text
-from emulator.inputs.formats.tables import (
-    SEPARATOR_NAMES,
-    SPACES,
-    Row,
-    open_sheets,
-    split_rows,
-    split_text,
-    usual_width,
-)
 
 _GROUPING = "'’ \xa0\u202f"
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
@@ -26,36 +16,13 @@ _FROM_COMMA = str.maketrans("−,", "-.", f".{_GROUPING}")
 NumberReader = Callable[[str, int], float]
 
 
-def read_rows(file: InputFile) -> list[Row]:
-    """The rows of a text file, or of the longest sheet of a workbook."""
-    if file.is_zip:
-        with open_sheets(file) as sheets:
-            rows = max(map(list, sheets.values()), key=len, default=[])
-    else:
-        rows = list(split_text(Text(file), _choose_separator)[1])
-    if not rows:
-        raise BadInput("the file is empty")
-    if len(rows) > 1 and rows[-1].is_total:
-        rows.pop()
-    margin = min(next(index for index, cell in enumerate(row.cells) if cell) for row in rows)
-    for row in rows:
-        del row.cells[:margin]
-        while not row.cells[-1]:
-            row.cells.pop()
-    return rows
-
-
-def _choose_separator(lines: list[tuple[int, str]]) -> str:
-    for separator in SEPARATOR_NAMES:
-        if usual_width(split_rows(lines[:50], separator)) > 1:
-            # Columns that spaces divide may have decimal commas, and then most cells are no numbers.
-            is_decimal_comma = separator == "," and re.search(r"\d,\d+ +\d+,\d", lines[-1][1])
-            return SPACES if is_decimal_comma else separator
-    return SPACES
-
-
 def is_numeric(cell: str) -> bool:
     return bool(_POINT.fullmatch(cell) or _COMMA.fullmatch(cell))
+
+
+def plain(number: float) -> str:
+    """A number for output: to a millionth, with no exponent and no needless zeros."""
+    return f"{number:.6f}".rstrip("0").rstrip(".")
 
 
 def number_reader(cells: Iterable[str]) -> NumberReader:

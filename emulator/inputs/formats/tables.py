@@ -10,10 +10,10 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, dropwhile, islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from emulator.errors import BadInput
-from emulator.inputs.formats.files import GIB, InputFile, Text, check_size
+from emulator.inputs.formats.files import GIB, MIB, InputFile, Line, check_size
 
 SAMPLE_ROWS = 1000
 SPACES = " "
@@ -21,14 +21,22 @@ SPACES = " "
 SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 
 _TOTALS = ("Total", "TOTAL", "Total:", "Totals", "Grand Total", "Sum", "Summe", "Gesamt")
+_SAMPLE_LENGTH = MIB // 2
+_MAX_RECORD_LINES = 1000
 _MAX_WORKBOOK_BYTES = 2 * GIB
 _COMMENT = re.compile(r"#+(?:\s|$)|//\s|```|[-=#|:+ ]{3,}$")
 _PADDING = " \t\xa0\u3000\u200b\u200e\u200f\u2060\ufeff"
 
 
+_Item = TypeVar("_Item")
+
+
 class Row(NamedTuple):
+    """The cells of a line or a record. As a `Line` does, it may stand for several equal ones."""
+
     line: int
     cells: list[str]
+    times: int = 1
 
     @property
     def filled(self) -> list[str]:
@@ -36,68 +44,84 @@ class Row(NamedTuple):
 
     @property
     def is_total(self) -> bool:
-        return self.filled[0] in _TOTALS
+        return next(filter(None, self.cells), None) in _TOTALS
 
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
 
 
-Lines = Iterable[tuple[int, str]]
+def first_lines(lines: Iterator[Line]) -> list[Line]:
+    """Takes as many lines as it needs to tell a file's shape."""
+    return _sample(dropwhile(lambda line: not line.text.strip(), lines), lambda line: len(line.text))
+
+
+def first_rows(rows: Iterator[Row]) -> list[Row]:
+    return _sample(rows, lambda row: len(row.cells) + sum(map(len, row.cells)))
+
+
+def _sample(items: Iterator[_Item], length_of: Callable[[_Item], int]) -> list[_Item]:
+    sample, length = [], 0
+    for item in islice(items, SAMPLE_ROWS):
+        sample.append(item)
+        if (length := length + length_of(item)) > _SAMPLE_LENGTH and len(sample) > 2:
+            break
+    return sample
 
 
 def split_text(
-    text: Text, choose_separator: Callable[[list[tuple[int, str]]], str | None]
+    lines: Iterator[Line], choose_separator: Callable[[list[Line]], str | None]
 ) -> tuple[str | None, Iterator[Row]]:
     """The separator and the rows. `choose_separator` sees the first lines, unless a `sep=` line tells."""
-    lines = dropwhile(lambda line: not line[1].strip(), text.lines())
-    sample = list(islice(lines, SAMPLE_ROWS))
-    if sample and (declared := re.fullmatch(r'"?sep=([^"])"?[,;\t ]*', sample[0][1], re.IGNORECASE)):
+    sample = first_lines(lines)
+    if sample and (declared := re.fullmatch(r'"?sep=([^"])"?[,;\t ]*', sample[0].text, re.IGNORECASE)):
         return declared[1], split_rows(chain(sample[1:], lines), declared[1])
     separator = choose_separator(sample)
     return separator, split_rows(chain(sample, lines), separator)
 
 
-def split_rows(lines: Lines, separator: str | None) -> Iterator[Row]:
+def split_rows(lines: Iterable[Line], separator: str | None) -> Iterator[Row]:
     """With no separator, a line is one cell. Quotes count as in CSV where they pair up, and else as text."""
     source = iter(lines)
-    put_back: deque[tuple[int, str]] = deque()
-    while numbered := put_back.popleft() if put_back else next(source, None):
-        number, line = numbered
-        if _is_comment(line, separator):
+    put_back: deque[Line] = deque()
+    while line := put_back.popleft() if put_back else next(source, None):
+        number, text, times = line
+        if is_comment(text, separator):
             continue
         if separator == SPACES:
-            line = " ".join(line.split()).replace(": ", " ")
-        cells = _quoted_cells(line, separator, source, put_back) if '"' in line else None
+            text = " ".join(text.split()).replace(": ", " ")
+        cells = _quoted_cells(text, separator, source, put_back) if '"' in text else None
         if cells is None:
-            cells = line.split(separator) if separator else [line]
+            cells = text.split(separator) if separator else [text]
         cells = [cell.strip(_PADDING) for cell in cells]
         if any(cells):
-            yield Row(number, cells)
+            yield Row(number, cells, times)
 
 
-def _is_comment(line: str, separator: str | None) -> bool:
-    if separator == "\t" and line.startswith("#\t"):
+def is_comment(text: str, separator: str | None = None) -> bool:
+    if separator == "\t" and text.startswith("#\t"):
         return False  # The header of a column of ranks.
-    return _COMMENT.match(line) is not None and not re.search(r"#\w", line)
+    return _COMMENT.match(text) is not None and not re.search(r"#\w", text)
 
 
-def _quoted_cells(
-    line: str, separator: str | None, source: Iterator[tuple[int, str]], put_back: deque[tuple[int, str]]
-) -> list[str] | None:
+def _quoted_cells(text: str, separator: str | None, source: Iterator[Line], put_back: deque[Line]) -> list[str] | None:
     """One CSV record, which may run on over further lines. If it is not one, those lines are put back."""
-    taken: list[tuple[int, str]] = []
+    taken: list[Line] = []
 
     def record_lines() -> Iterator[str]:
-        yield re.sub(rf'" +(?={re.escape(separator or ",")}|$)', '"', line) + "\n"
-        while following := put_back.popleft() if put_back else next(source, None):
+        yield re.sub(rf'" +(?={re.escape(separator or ",")}|$)', '"', text) + "\n"
+        while len(taken) < _MAX_RECORD_LINES and (following := put_back.popleft() if put_back else next(source, None)):
             taken.append(following)
-            yield following[1] + "\n"
+            yield following.text + "\n"
 
     try:
         return next(csv.reader(record_lines(), delimiter=separator or "\0", skipinitialspace=True, strict=True))
     except csv.Error:
         put_back.extendleft(reversed(taken))
         return None
+
+
+def describe_separator(separator: str) -> str:
+    return f"separated by {SEPARATOR_NAMES.get(separator, repr(separator))}"
 
 
 def usual_width(rows: Iterable[Row]) -> int:

@@ -30,7 +30,7 @@ _STRING_OR_COMMENT = re.compile(r"""'''.*?'''|"{3}.*?"{3}|'[^'\n]*'|"(?:[^"\\\n]
 
 def read_toml(path: Path) -> dict[str, Any]:
     with open_input(path, MAX_FILE_BYTES) as file:
-        lines = [line for _, line in Text(file).lines()]
+        lines = list(Text(file).every_line())
         source = "\n".join(lines) + "\n"
         try:
             settings = tomllib.loads(source)

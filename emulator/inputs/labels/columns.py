@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from emulator.errors import BadInput
 from emulator.inputs.formats.cells import Content, content_of, hashtags_in, is_list, is_marked, is_number, is_phrase
+from emulator.inputs.formats.files import Line
 from emulator.inputs.formats.tables import SEPARATOR_NAMES, SPACES, Row, split_rows, usual_width
 
 COLUMN_OPTION = "--column (labels.column in a scenario)"
@@ -51,14 +52,14 @@ def is_tag_name(name: str) -> bool:
     return _TAG_NAME.fullmatch(name) is not None
 
 
-def choose_separator(lines: list[tuple[int, str]]) -> str | None:
+def choose_separator(lines: list[Line]) -> str | None:
     """The separator that gives the rows one width, or None if each line is to be one cell."""
-    if all(is_list(line.strip()) for _, line in lines[1:] or lines):
+    if all(is_list(line.text.strip()) for line in lines[1:] or lines):
         return None
     fits = {
         separator: _fit(list(split_rows(lines, separator)), separator)
         for separator in SEPARATOR_NAMES
-        if any(separator in line for _, line in lines)
+        if any(separator in line.text for line in lines)
     }
     best = max(fits, key=lambda separator: fits[separator], default=None)
     return best if best and fits[best] >= 0.6 else None

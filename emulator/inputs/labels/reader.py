@@ -22,6 +22,7 @@ from emulator.inputs.formats.cells import (
     tags_in,
 )
 from emulator.inputs.formats.files import GIB, InputFile, Text, open_input
+from emulator.inputs.formats.json_text import is_json
 from emulator.inputs.formats.tables import SAMPLE_ROWS, SEPARATOR_NAMES, Row, open_sheets, split_text, usual_width
 from emulator.inputs.labels.columns import (
     COLUMN_OPTION,
@@ -31,7 +32,7 @@ from emulator.inputs.labels.columns import (
     find_layout,
     is_tag_name,
 )
-from emulator.inputs.labels.tweets import is_json, json_tags
+from emulator.inputs.labels.tweets import json_tags
 from topologies.common.text.folding import normalise
 
 MAX_LABEL_LENGTH = 280
@@ -114,7 +115,7 @@ def _read_text(text: Text, column: str | None, reading: _Reading) -> None:
         return
     if re.match(r"\s*<(?:!doctype html|html|\?xml)", text.rewound().read(100), re.IGNORECASE):
         raise BadInput("this is a web page or XML; save the labels as text, CSV, xlsx or JSON")
-    separator, rows = split_text(text, choose_separator)
+    separator, rows = split_text(text.lines(), choose_separator)
     shape = f"a table separated by {SEPARATOR_NAMES.get(separator, repr(separator))}" if separator else "lines"
     reading.form.append(f"{shape} in {text.encoding_note}")
     sample = list(islice(rows, SAMPLE_ROWS))

@@ -1,5 +1,5 @@
 """Availability traces: when each host of a measured network was up."""
 
-from emulator.inputs.traces.reader import read_trace
+from emulator.inputs.traces.reader import Trace, read_trace, read_uptimes
 
-__all__ = ["read_trace"]
+__all__ = ["Trace", "read_trace", "read_uptimes"]

@@ -41,7 +41,7 @@ def test_shapes(tmp_path, shape, encoding):
         ("a,0,5\nb,1,\nc,1,2\n", "line 2"),
         ("a,0,5\nb,1,1e999\n", "line 2"),
         ("a;1,200;1,500\n", "decimals or thousands"),
-        ("node,start,duration\na,1,5\n", "durations"),
+        ("node,idle,duration\na,1,5\n", "durations"),
         ("a,7,0,5\nb,8,1,6\n", "4 columns"),
     ],
 )

@@ -1,0 +1,122 @@
+"""Recognises JSON, streams it, and turns the JSON that is a table into rows."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain, islice
+from typing import IO, Any
+
+from emulator.errors import BadInput
+from emulator.inputs.formats.files import Text
+from emulator.inputs.formats.tables import SAMPLE_ROWS, Row
+
+_HEAD_LENGTH = 4096
+# Comment lines may come before the JSON, and in Twitter's own archive an assignment does.
+_START = re.compile(
+    r"\s*(?:(?:# |//|```).*\n\s*)*"
+    r"""(?:window\.YTD\.[\w.]+\s*=\s*)?(?=\{\s*(?:"[^"]*"\s*:|\})|\[\s*(?:[\[{]|"))"""
+)
+_PYTHON_NUMBER = re.compile(r"(?<=[:, \[])(?:NaN|-?Infinity)(?=[,}\]\n])")
+_BY_COLUMNS = re.compile(r'\{\s*"(?!\d+")[^"]*"\s*:\s*\{\s*"\d+"\s*:\s*[^{\s]|\{\s*"0"\s*:\s*\{\s*"0"\s*:')
+_SPLIT_FRAME = re.compile(r'\{\s*"columns"\s*:\s*\[[^\]{]*\]\s*,\s*"(?:index|data)"')
+_SPLIT_SERIES = re.compile(r'\{\s*"name"\s*:\s*(?:"[^"]*"|null)\s*,\s*"index"\s*:\s*\[')
+
+
+class _Utf8Reader:
+    """A text stream as ijson needs it: in UTF-8, and without the NaN that Python writes into JSON."""
+
+    def __init__(self, stream: IO[str]) -> None:
+        self._stream = stream
+
+    def read(self, size: int) -> bytes:
+        chunk = self._stream.read(size)
+        # A chunk must not end within such a word, or just before it.
+        while chunk and chunk[-1] in ":, [-NaInfity" and len(chunk) < 2 * size and (more := self._stream.read(1)):
+            chunk += more
+        if "NaN" in chunk or "Infinity" in chunk:
+            chunk = _PYTHON_NUMBER.sub("null", chunk)
+        return chunk.encode(errors="replace")
+
+
+def is_json(text: Text) -> bool:
+    return _START.match(text.rewound().read(_HEAD_LENGTH)) is not None
+
+
+def json_events(text: Text) -> Iterator[tuple[str, Any]]:
+    """The parser's events for all the values in the text, one after another."""
+    import ijson
+
+    with _json_errors():
+        yield from ijson.basic_parse(_Utf8Reader(_at_start(text)), multiple_values=True)
+
+
+def json_values(text: Text, path: str = "") -> Iterator[Any]:
+    """The values at a path such as "data.item", each built whole."""
+    import ijson
+
+    with _json_errors():
+        yield from ijson.items(_Utf8Reader(_at_start(text)), path, multiple_values=True)
+
+
+def frame_rows(text: Text) -> Iterator[Row] | None:
+    """The header and rows of a pandas frame or series that was saved by columns or split, or None for other JSON."""
+    head = _at_start(text).read(_HEAD_LENGTH)
+    if _SPLIT_FRAME.match(head):
+        header = next(json_values(text, "columns"))
+        return _rows(chain([header], json_values(text, "data.item")))
+    if _SPLIT_SERIES.match(head):
+        series = next(json_values(text))
+        if isinstance(series["index"], list) and isinstance(series.get("data"), list):
+            return _rows(chain([["", series["name"] or "0"]], zip(series["index"], series["data"], strict=False)))
+    if _BY_COLUMNS.match(head):
+        frame, *others = islice(json_values(text), 2)
+        if not others and all(isinstance(column, dict) for column in frame.values()):
+            index = dict.fromkeys(chain.from_iterable(frame.values()))
+            return _rows(chain([frame], ([column.get(key) for column in frame.values()] for key in index)))
+    return None
+
+
+def json_rows(text: Text) -> Iterator[Row]:
+    """The rows of a frame, or of records or lists that stand in an array or on a line each."""
+    if (rows := frame_rows(text)) is not None:
+        return rows
+    is_array = re.match(r"\[\s*[\[{]", _at_start(text).read(_HEAD_LENGTH))
+    values = json_values(text, "item" if is_array else "")
+    sample = list(islice(values, SAMPLE_ROWS))
+    header = list(dict.fromkeys(key for value in sample if isinstance(value, dict) for key in value))
+    records = (map(value.get, header) if isinstance(value, dict) else value for value in chain(sample, values))
+    return _rows(chain([header] if header else [], records))
+
+
+def _rows(records: Iterable[Any]) -> Iterator[Row]:
+    for number, record in enumerate(records, start=1):
+        values = record if isinstance(record, Iterable) and not isinstance(record, str) else [record]
+        if any(cells := [_cell_text(value) for value in values]):
+            yield Row(number, cells)
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, list | dict):
+        return json.dumps(value, ensure_ascii=False, default=float)
+    return "" if value is None else str(value).strip()
+
+
+def _at_start(text: Text) -> IO[str]:
+    start = _START.match(text.rewound().read(_HEAD_LENGTH))
+    stream = text.rewound()
+    stream.read(start.end() if start else 0)
+    return stream
+
+
+@contextmanager
+def _json_errors() -> Iterator[None]:
+    import ijson
+
+    try:
+        yield
+    except (ijson.JSONError, UnicodeDecodeError) as error:
+        detail = error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else str(error)
+        raise BadInput(
+            f"the JSON is damaged or cut short: {' '.join(detail.split()[:20]).split(' (right')[0]}"
+        ) from None

@@ -1,0 +1,128 @@
+"""Reads a table of measurements whole, as traces, matrices and query logs need it, from text, JSON or a workbook."""
+
+import re
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import islice, takewhile
+
+from emulator.errors import BadInput
+from emulator.inputs.formats.files import MIB, InputFile, Line, Text
+from emulator.inputs.formats.headers import words_of
+from emulator.inputs.formats.json_text import is_json, json_rows
+from emulator.inputs.formats.tables import (
+    SEPARATOR_NAMES,
+    SPACES,
+    Row,
+    describe_separator,
+    open_sheets,
+    split_rows,
+    split_text,
+    usual_width,
+)
+from emulator.inputs.formats.times import CLOCK, DATE, is_time
+
+MAX_LINE_LENGTH = MIB
+MAX_JSON_ROWS = 1_000_000
+_MAX_TOP_ROWS = 30
+# Where spaces divide the columns, a comma may mark decimals, or stand in a date.
+_COMMA_IN_A_CELL = re.compile(r"\d,\d+ +\d+,\d|^[^,]*:\d\d,\d{3}\]? [^,]*$|^\[?[A-Z][a-z]{2}(?: \d\d?)?, \d[^,]*$")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file's rows, titles and header included, and for the user, the form that they were in."""
+
+    rows: list[Row]
+    form: str
+    separator: str | None = None
+    comments: list[Line] = field(default_factory=list)
+    """Those above the data, without their mark."""
+
+    @property
+    def commented_headers(self) -> list[Row]:
+        """The comments that have a cell for each column, the lowest first."""
+        width = usual_width(self.rows[:100])
+        separators = dict.fromkeys([self.separator or SPACES, ",", SPACES])
+        rows = (row for separator in separators for row in split_rows(reversed(self.comments), separator))
+        return [row for row in rows if len(row.cells) == width]
+
+
+def read_table(file: InputFile, *, in_order: int = 1, max_lines: int | None = None) -> Table:
+    """Of a workbook, the longest sheet is read. Past `in_order` lines, a row may stand for several equal ones."""
+    if file.is_zip:
+        with open_sheets(file) as sheets:
+            name, rows = max(((name, _tidied(sheet)) for name, sheet in sheets.items()), key=_size, default=("", []))
+        table = Table(rows, f"sheet {name!r} of an xlsx workbook")
+    elif is_json(text := Text(file)):
+        table = Table(_tidied(islice(json_rows(text), MAX_JSON_ROWS + 1)), f"JSON in {text.encoding_note}")
+        if len(table.rows) > MAX_JSON_ROWS:
+            raise BadInput(f"has more than the limit of {MAX_JSON_ROWS:,} records in JSON; save it as CSV")
+    else:
+        table = _text_table(text, in_order, max_lines)
+    if not table.rows:
+        raise BadInput("the file is empty")
+    return table
+
+
+def _size(sheet: tuple[str, list[Row]]) -> int:
+    return len(sheet[1])
+
+
+def _text_table(text: Text, in_order: int, max_lines: int | None) -> Table:
+    if max_lines is not None and text.count_lines() > max_lines:
+        raise BadInput(f"has more than the limit of {max_lines:,} lines; cut it to the part that you need")
+    separator, split = split_text(text.lines(in_order=in_order, max_length=MAX_LINE_LENGTH), _choose_separator)
+    rows = _tidied(split)
+    last = rows[:2][-1].line if rows else 0
+    top = takewhile(lambda line: line.number < last, islice(text.lines(), _MAX_TOP_ROWS))
+    comments = [Line(line.number, line.text.lstrip("#/ \t")) for line in top if line.text.startswith(("#", "//"))]
+    form = f"a table {describe_separator(separator or SPACES)} in {text.encoding_note}"
+    return Table(rows, form, separator, [line for line in comments if line.number != rows[0].line])
+
+
+def _choose_separator(lines: list[Line]) -> str:
+    for separator in SEPARATOR_NAMES:
+        if usual_width(split_rows(lines[:50], separator)) > 1:
+            return SPACES if separator == "," and _COMMA_IN_A_CELL.search(lines[-1].text) else separator
+    return SPACES
+
+
+def _tidied(source: Iterable[Row]) -> list[Row]:
+    """The rows without a margin of empty cells, or a last row of totals. Equal cells share their memory."""
+    rows = [Row(row.line, list(map(sys.intern, row.cells)), row.times) for row in source]
+    if len(rows) > 1 and rows[-1].is_total:
+        rows.pop()
+    margin = min((next(index for index, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    for row in rows:
+        del row.cells[:margin]
+        while not row.cells[-1]:
+            row.cells.pop()
+    return rows
+
+
+def with_whole_dates(table: Table) -> list[Row]:
+    """The rows, with a date in one cell where spaces or two columns had parted it."""
+    rows, probe = table.rows, table.rows[len(table.rows) // 2]
+    if table.separator == SPACES and DATE.search(" ".join(probe.cells)):
+        joined = [row._replace(cells=_words_and_dates(" ".join(row.cells))) for row in rows]
+        return [_without_time_names(row, probe) if not any(map(is_time, row.cells)) else row for row in joined]
+    for index in reversed(range(len(probe.cells) - 1)):
+        day, clock = probe.cells[index : index + 2]
+        if DATE.fullmatch(day) and ":" not in day and CLOCK.fullmatch(clock):
+            if any("duration" in words_of(row.cell(index + 1)) for row in rows[:_MAX_TOP_ROWS]):
+                continue
+            for row in rows:
+                row.cells[index : index + 2] = [" ".join(row.cells[index : index + 2])]
+    return rows
+
+
+def _words_and_dates(text: str) -> list[str]:
+    return re.findall(rf"(?:{DATE.pattern})(?= |$)|\S+", text)
+
+
+def _without_time_names(header: Row, probe: Row) -> Row:
+    """A header that names a date and its time apart has one name too many once they are joined."""
+    if len(header.cells) != len(probe.cells):
+        return header
+    return header._replace(cells=re.sub(r"(?i)(date) \w*time\b", r"\1", " ".join(header.cells)).split())
