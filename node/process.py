@@ -4,16 +4,17 @@ import heapq
 import os
 import socket
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from itertools import count
 from time import monotonic, process_time
 from typing import Any
 
 from node import control
+from node.logs import diverted
 from node.runtime import NetworkSpec, Runtime
 from node.transport.channel import Channel, connect
 from node.transport.sockets import LINGER_MS, Sockets
-from node.transport.wire import command_decoder, message_decoder
+from node.transport.wire import Envelope, command_decoder, message_decoder
 from node.transport.wiring import Wiring
 from topologies.common.protocol import Profile, Protocol, Timer
 
@@ -35,9 +36,10 @@ class ProcessNode(Runtime):
         self._timers: list[tuple[float, int, Timer]] = []
         self._order = count()
         self._cpu_s = 0.0
-        self._sockets = Sockets(profile.node, wiring)
+        self._sockets = Sockets(profile.node, wiring, self.reject)
         self._control = Channel(connect(wiring.control), command_decoder(protocol).decode, self._sockets.epoll)
-        super().__init__(protocol, profile, spec, self._sockets.send)
+        with self._keeping_output(spec):
+            super().__init__(protocol, profile, spec)
         self._decode = message_decoder(self.handlers).decode
         self._stay_awake()
 
@@ -45,10 +47,13 @@ class ProcessNode(Runtime):
     def now(self) -> float:
         return monotonic()
 
-    def after(self, delay_s: float, callback: Callable[..., object], *args: Any) -> Timer:
+    def schedule(self, delay_s: float, callback: Callable[..., object], args: tuple[Any, ...]) -> Timer:
         timer = Timer(callback, args)
         heapq.heappush(self._timers, (monotonic() + delay_s, next(self._order), timer))
         return timer
+
+    def transmit(self, to: int, envelope: Envelope, frame: bytes) -> None:
+        self._sockets.send(to, frame)
 
     def report(self, report: control.Report) -> None:
         self._control.send(report)
@@ -57,9 +62,7 @@ class ProcessNode(Runtime):
         raise _Stopped
 
     def measure(self, with_memory: bool) -> float | None:
-        sockets = self._sockets
-        self.counters.dropped, self.counters.rejected = sockets.dropped, sockets.rejected
-        sockets.dropped = sockets.rejected = 0
+        self.counters.dropped, self._sockets.dropped = self._sockets.dropped, 0
         # The process's own clock: the one that psutil reads ticks in 10 ms, which a node may not use in a phase.
         before_s, self._cpu_s = self._cpu_s, process_time()
         self.counters.cpu_s = self._cpu_s - before_s
@@ -68,7 +71,7 @@ class ProcessNode(Runtime):
     def run(self) -> None:
         self.report(control.Ready(self.node, os.getpid(), socket.gethostname()))
         timers, read, arrive, on_control = self._timers, self._sockets.read, self.arrive, self._on_control
-        with suppress(_Stopped):
+        with suppress(_Stopped), self._keeping_output(self._spec):
             while True:
                 due, _, timer = timers[0]
                 if (wait_s := due - monotonic()) <= 0 or timer.callback is None:
@@ -77,6 +80,9 @@ class ProcessNode(Runtime):
                 read(wait_s, self._decode, arrive, on_control)
         self._control.close(LINGER_MS / 1000)
         self._sockets.close()
+
+    def _keeping_output(self, spec: NetworkSpec) -> AbstractContextManager[None]:
+        return diverted(self.write) if spec.has_users_code else nullcontext()
 
     def _on_control(self) -> None:
         try:
@@ -97,4 +103,4 @@ class ProcessNode(Runtime):
 
     def _stay_awake(self) -> None:
         """With this timer there always is a next one, and no wait is too long for the kernel."""
-        self.after(LONGEST_WAIT_S, self._stay_awake)
+        self.schedule(LONGEST_WAIT_S, self._stay_awake, ())

@@ -1,14 +1,14 @@
 """One round of asking every running node for its counters, and maybe for its links and its load."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from emulator.engines.base import Engine
-from emulator.measure import checker
+from emulator.measure.checker import Findings
 from emulator.measure.ledger import Ledger
 from emulator.workloads.base import Workload
 from node.control import Inspect, Status
-from topologies.common.protocol import Ideal, Settings
+from topologies.common.protocol import Fault, Ideal, Settings
 
 
 @dataclass
@@ -25,14 +25,26 @@ class Census:
     """When the last answer came, or else when it began."""
     client: int | None = None
     """The node that must have no links at all."""
-    wrong_links: int = 0
-    wrong_entries: int = 0
+    links: Findings = field(default_factory=Findings)
+    entries: Findings = field(default_factory=Findings)
+    replicas: Findings = field(default_factory=Findings)
+    statuses: dict[int, Status] | None = None
+    """What each node has said, if that is kept."""
+    held_replicas: dict[int, Sequence[str]] = field(default_factory=dict)
     has_entries: bool = False
     lags_s: list[float] = field(default_factory=list)
 
     @property
+    def wrong_links(self) -> int:
+        return self.links.count
+
+    @property
+    def wrong_entries(self) -> int:
+        return self.entries.count
+
+    @property
     def is_right(self) -> bool:
-        return not self.wrong_links and not self.wrong_entries
+        return not (self.links.count or self.entries.count or self.replicas.count)
 
     @property
     def loop_lag_ms(self) -> float:
@@ -41,12 +53,17 @@ class Census:
 
     def take(self, status: Status) -> None:
         self.awaited.discard(status.node)
-        if status.node == self.client:
-            self.wrong_links += checker.wrong_links(status.links or (), ())
+        node = status.node
+        if node == self.client:
+            self.links.add(Fault(node, "its links", link, None) for row in status.links or () for link in row)
         elif self.ideal is not None:
-            self.wrong_links += checker.wrong_links(status.links, self.ideal.links(status.node))
+            self.links.add(self.ideal.link_faults(node, status.links))
+            self.entries.add(self.ideal.entry_faults(node, status.entries))
             self.has_entries |= bool(status.entries)
-            self.wrong_entries += self.ideal.wrong_entries(status.node, status.entries)
+            if status.replicas is not None:
+                self.held_replicas[node] = status.replicas
+            if self.statuses is not None:
+                self.statuses[node] = status
 
 
 class CensusTaker:
@@ -72,18 +89,29 @@ class CensusTaker:
             self._ideal = self._workload.truth_version, self._workload.ideal(profiles, self._settings)
         return self._ideal[1]
 
-    def begin(self, *, links: bool = False, load: bool = False, memory: bool = False) -> Census:
+    def begin(
+        self,
+        *,
+        links: bool = False,
+        load: bool = False,
+        memory: bool = False,
+        replicas: bool = False,
+        keep: bool = False,
+    ) -> Census:
+        """With `keep`, the census holds on to every answer and every fault."""
         assert self.current is None
         self._serial += 1
         nodes = [member.node for member in self._members.running() if member.is_ready]
         ideal, now = self.ideal() if links else None, self._engine.now
         census = self.current = Census(self._serial, now, set(nodes), ideal, len(nodes), now)
+        if keep:
+            census.statuses, census.links.keeps_all, census.entries.keeps_all = {}, True, True
         if (client := self._members.client) and client.is_ready and client.is_running:
             census.client = client.node
             census.awaited.add(client.node)
             nodes.append(client.node)
         self._ledger.census_began()
-        inspect = Inspect(census.serial, links, load, memory)
+        inspect = Inspect(census.serial, links, load, memory, replicas, self._ledger.oldest_query)
         for node in nodes:
             self._engine.send(node, inspect)
         self._end_if_done()
@@ -107,7 +135,10 @@ class CensusTaker:
             self._end_if_done()
 
     def _end_if_done(self) -> None:
-        if self.current is not None and not self.current.awaited:
+        if (census := self.current) is not None and not census.awaited:
             self.current = None
-            self._ledger.census_ended()
+            if census.ideal is not None and census.held_replicas:
+                census.replicas.add(census.ideal.replica_faults(census.held_replicas))
+                census.held_replicas = {}
+            self._ledger.census_ended(self._engine.now)
             self._on_end()

@@ -1,167 +1,162 @@
-"""Adds up the nodes' counters, and writes each query's row once its messages are known.
+"""Adds up what the nodes' runtimes have counted, and writes each query's row once that is known.
 
-Only the nodes that sent a query's messages know how many there were. So a row waits for the first census that
-began after the query ended, and no longer: the records of a long run are never all in memory.
+Only the nodes that sent a query's messages know how many there were. So a row waits for the censuses that follow the
+query's end, and for its grace period, and no longer: the records of a long run are never all in memory.
 """
 
 import math
-from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import msgspec
 
+from emulator.measure.node_rows import NodeRows
+from emulator.measure.queries import Query as Query
+from emulator.measure.recall import StrictRecall
 from emulator.output.records import NodeRow, QueryRow
 from emulator.output.runfolder import Recorder
-from emulator.workloads.base import Judgement, Request
-from emulator.workloads.members import Member, Members
+from emulator.workloads.base import Judgement, Request, Workload
 from node.control import TRACED, Status
-from topologies.common.protocol import Load, Result
+from topologies.common.protocol import Result
 
-
-@dataclass(slots=True)
-class Query:
-    number: int
-    request: Request
-    phase: str
-    issued_s: float
-    is_checked: bool
-    """Whether its answer must be exact."""
-    messages: int = 0
-    edges: list[tuple[int, int, int | None]] = field(default_factory=list)
-    ended_s: float = 0.0
-    result: Result | None = None
-    judgement: Judgement | None = None
-    censuses_to_wait: int = 1
+SHORTEST_PATIENCE_S = 5.0
 
 
 @dataclass
 class Totals:
-    """Over the whole life of the network."""
+    """Sums over all nodes, and over the whole life of the network."""
 
     sent: int = 0
     received: int = 0
+    turned_away: int = 0
     upkeep_sent: int = 0
     dropped: int = 0
     rejected: int = 0
+    overflow: int = 0
     query_messages: int = 0
-    """Of the queries whose rows are written."""
+    """Of the queries whose counts are closed."""
     queries: int = 0
     wrong_answers: int = 0
+    false_claims: int = 0
     retried: int = 0
 
 
 class Ledger:
-    def __init__(self, method: str, members: Members, recorder: Recorder) -> None:
+    """The books of one network."""
+
+    def __init__(self, method: str, workload: Workload, recorder: Recorder) -> None:
         self.phase = "build"
         self.totals = Totals()
+        self.nodes = NodeRows(method, workload.members)
         self.first_wrong: Query | None = None
-        self.node_rows: dict[int, NodeRow] = {}
-        """Of this phase."""
-        self.last_rows: dict[int, NodeRow] = {}
-        """Of the phase before."""
+        self.first_false_claim: str | None = None
         self.ended: list[Query] = []
-        self.holds_retried = False
-        """A retry may end a query while its first attempt is still on its way, and that must be counted too."""
-        self._held: deque[Query] = deque()
+        """The queries that have ended, and whose messages are still being counted."""
+        self.must_balance = False
+        """No message is lost now, so a query's count stays open until all that it has sent has arrived."""
+        self.expects_disturbance = False
+        """Nodes may yet come and go, so a row has to wait out its grace period."""
+        scenario = workload.scenario
         self._method = method
-        self._members = members
+        self._workload = workload
         self._recorder = recorder
-        self._unwritten: dict[int, Query] = {}
-        self._due = 0
-        """How many of `ended` had ended when the current census began."""
+        self._recall = StrictRecall(workload, scenario.grace_s)
+        self._patience_s = max(SHORTEST_PATIENCE_S, scenario.queries.timeout_s)
+        self._counting: dict[int, Query] = {}
+        self._ended_before_census = 0
+
+    @property
+    def last_rows(self) -> dict[int, NodeRow]:
+        """The nodes' rows of the phase before."""
+        return self.nodes.last
+
+    @property
+    def oldest_query(self) -> int:
+        """The lowest number that a query whose count is open has, or will have."""
+        return next(iter(self._counting), 2 * self.totals.queries + 2)
 
     def open(self, request: Request, issued_s: float, is_checked: bool, traced: bool) -> Query:
         self.totals.queries += 1
-        number = 2 * self.totals.queries + TRACED * traced
-        query = self._unwritten[number] = Query(number, request, self.phase, issued_s, is_checked)
+        number, matching = 2 * self.totals.queries + TRACED * traced, self._workload.matching(request)
+        query = self._counting[number] = Query(number, request, self.phase, issued_s, is_checked, matching)
         return query
 
     def end(self, query: Query, result: Result, judgement: Judgement, ended_s: float) -> None:
         query.result, query.judgement, query.ended_s = result, judgement, ended_s
-        if result.retries:
-            self.totals.retried += 1
-            query.censuses_to_wait += 1  # A retry may have overtaken messages that are still under way.
+        self.totals.retried += result.retries > 0
         if query.is_checked and not judgement.exact:
             self.totals.wrong_answers += 1
             self.first_wrong = self.first_wrong or query
-        (self._held if result.retries and self.holds_retried else self.ended).append(query)
-
-    def release(self, ended_by_s: float) -> None:
-        """Let the next censuses close the held queries that had ended by then."""
-        while self._held and self._held[0].ended_s <= ended_by_s:
-            self.ended.append(self._held.popleft())
+        self.ended.append(query)
 
     def take(self, status: Status) -> None:
-        counters, row, totals = status.counters, self._row_of(self._members[status.node]), self.totals
-        row.sent += counters.sent
-        row.received += counters.received
-        row.upkeep_sent += counters.upkeep_sent
-        row.upkeep_received += counters.upkeep_received
-        row.dropped += counters.dropped
-        row.rejected += counters.rejected
+        node, counters, totals, counting = status.node, status.counters, self.totals, self._counting
+        self.nodes.take(status)
         totals.sent += counters.sent
         totals.received += counters.received
+        totals.turned_away += counters.turned_away
         totals.upkeep_sent += counters.upkeep_sent
         totals.dropped += counters.dropped
         totals.rejected += counters.rejected
-        if row.pid is not None:
-            row.cpu_s = round((row.cpu_s or 0) + counters.cpu_s, 6)
-        if status.memory_mib is not None:
-            row.memory_mib = round(status.memory_mib, 3)
-        if status.load is not None:
-            for name in status.load.__struct_fields__:
-                setattr(row, name, getattr(status.load, name))
-        for number, messages in counters.by_query.items():
-            if query := self._unwritten.get(number):
-                query.messages += messages
-        for number, to, hops in counters.traced:
-            if query := self._unwritten.get(number):
-                query.edges.append((status.node, to, hops))
+        totals.overflow += counters.usage.overflow if counters.usage else 0
+        for number, tally in counters.by_query.items():
+            if query := counting.get(number):
+                query.take(node, tally)
+                if counters.usage and tally.received:
+                    self.nodes.blame(node, query.request.text, tally.received)
+        for sent in counters.traced:
+            if query := counting.get(sent.query):
+                query.sent.append((node, sent))
+        for handled in counters.traced_handled:
+            if query := counting.get(handled.query):
+                query.handled.append((node, handled))
 
     def census_began(self) -> None:
-        self._due = len(self.ended)
+        self._ended_before_census = len(self.ended)
 
-    def census_ended(self) -> None:
-        for query in self.ended[: self._due]:
-            query.censuses_to_wait -= 1
-            if not query.censuses_to_wait:
-                self._write(query, query.messages)
-        self.ended = [query for query in self.ended if query.censuses_to_wait]
-        self._due = 0
+    def census_ended(self, now: float) -> None:
+        seen, later = self.ended[: self._ended_before_census], self.ended[self._ended_before_census :]
+        self.ended, self._ended_before_census = [], 0
+        for query in seen:
+            if self._is_counted(query, now):
+                self._close(query, is_counted=True)
+            else:
+                self.ended.append(query)
+        self.ended += later
+        self._write_ripe(now)
 
     def end_phase(self) -> None:
         """Write what is left. A query that no census has followed has no count of its messages."""
-        self.release(math.inf)
         for query in self.ended:
-            self._write(query, None)
+            self._close(query, is_counted=query.arrived_before is not None)
         self.ended = []
-        for member in self._members.values():
-            if member.is_ready and not member.has_ended:
-                self._row_of(member)
-        for node, row in sorted(self.node_rows.items()):
-            member = self._members[node]
-            row.phase, row.labels = self.phase, member.profile.labels
-            row.alive = not member.has_ended and member is not self._members.client  # It is no part of any mean.
+        self._write_ripe(-math.inf)
+        for row in self.nodes.end_phase(self.phase):
             self._recorder.write("nodes", row)
-        self.last_rows, self.node_rows = self.node_rows, {}
 
-    def keep(self, member: Member) -> None:
-        """Give a node that is about to go a row in this phase, even if it has not reported in it yet."""
-        self._row_of(member)
+    def _is_counted(self, query: Query, now: float) -> bool:
+        """A query may end while some of its messages are still on their way, as when a retry overtakes them.
 
-    def _row_of(self, member: Member) -> NodeRow:
-        if member.node not in self.node_rows:
-            row = self.node_rows[member.node] = NodeRow(self._method, self.phase, member.node, member.pid, member.host)
-            if last := self.last_rows.get(member.node):
-                for name in (*Load.__struct_fields__, "memory_mib"):
-                    setattr(row, name, getattr(last, name))
-        return self.node_rows[member.node]
+        A census is no snapshot, so it takes two to know that none is left: what the first found to have arrived must be
+        all that the second finds to have been sent (Mattern's four counters).
+        """
+        assert query.result is not None
+        arrived_before, query.arrived_before = query.arrived_before, query.arrived
+        if arrived_before != query.arrived:
+            query.moved_s = now
+        if self.must_balance:
+            return arrived_before == query.messages or now > query.moved_s + self._patience_s
+        return arrived_before is not None or not query.result.retries
 
-    def _write(self, query: Query, messages: int | None) -> None:
-        del self._unwritten[query.number]
-        self.totals.query_messages += messages or 0
+    def _close(self, query: Query, is_counted: bool) -> None:
+        del self._counting[query.number]
         request, result, judgement = query.request, query.result, query.judgement
         assert result is not None and judgement is not None
+        if is_counted:
+            self.totals.query_messages += query.messages
+            if claim := query.false_claim():
+                self.totals.false_claims += 1
+                self.first_false_claim = self.first_false_claim or claim
+        query.distances = {}
         row = QueryRow(
             method=self._method,
             phase=query.phase,
@@ -172,7 +167,7 @@ class Ledger:
             issued_s=round(query.issued_s, 6),
             ended_s=round(query.ended_s, 6),
             outcome=result.outcome,
-            messages=messages,
+            messages=query.messages if is_counted else None,
             deliveries=judgement.deliveries,
             path_length=judgement.path_length,
             false_positives=judgement.false_positives,
@@ -181,5 +176,15 @@ class Ledger:
             stale=judgement.stale,
             exact=judgement.exact if query.is_checked else None,
             retries=result.retries,
+            number=query.serial,
+            all_messages=query.all_messages if is_counted else None,
+            all_bytes=query.all_bytes if is_counted else None,
         )
-        self._recorder.write("queries", msgspec.structs.asdict(row) | judgement.details if judgement.details else row)
+        self._recall.add(query, row)
+
+    def _write_ripe(self, now: float) -> None:
+        for query, row in self._recall.ripe(now if self.expects_disturbance else math.inf):
+            if query is not self.first_wrong:
+                query.matching = None  # Whoever holds on to many queries need not hold these too.
+            details = query.judgement.details if query.judgement else None
+            self._recorder.write("queries", details | msgspec.structs.asdict(row) if details else row)

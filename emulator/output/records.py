@@ -1,4 +1,4 @@
-"""The rows of a run folder, format 1. `docs/results.md` explains every field."""
+"""The rows of a run folder, format 1. `docs/records.md` explains every field."""
 
 from typing import Any, Literal
 
@@ -26,6 +26,8 @@ EventName = Literal[
 
 
 class QueryRow(Struct):
+    """A line of `queries.jsonl`."""
+
     method: str
     phase: str
     kind: str
@@ -44,9 +46,18 @@ class QueryRow(Struct):
     stale: int
     exact: bool | None
     retries: int
+    number: int
+    all_messages: int | None
+    all_bytes: int | None
+    due: int = 0
+    reached: int = 0
+    missed: list[int] = []
+    newcomers: list[tuple[float, bool]] = []
 
 
 class NodeRow(Struct):
+    """A line of `nodes.jsonl`: one node in one phase."""
+
     method: str
     phase: str
     node: int
@@ -70,9 +81,20 @@ class NodeRow(Struct):
     busy_keys: list[tuple[str, int]] = []
     cpu_s: float | None = None
     memory_mib: float | None = None
+    bytes_sent: int = 0
+    bytes_received: int = 0
+    overlay_id: str | None = None
+    counters: dict[str, float] = {}
+    gauges: dict[str, float] = {}
+    busy_share: float | None = None
+    queue_max: int | None = None
+    overflow: int | None = None
+    busy_words: list[tuple[str, int]] | None = None
 
 
 class EventRow(Struct, omit_defaults=True):
+    """A line of `events.jsonl`."""
+
     method: str
     at_s: float
     node: int
@@ -82,6 +104,8 @@ class EventRow(Struct, omit_defaults=True):
 
 
 class SampleRow(Struct):
+    """A line of `samples.jsonl`: the whole network at one moment."""
+
     method: str
     phase: str
     at_s: float
@@ -92,9 +116,13 @@ class SampleRow(Struct):
     wrong_entries: int
     loop_lag_ms: float | None
     cpu_share: float | None
+    dilation: float | None = None
+    busy: list[tuple[int, float]] | None = None
 
 
 class RouteRow(Struct):
+    """A line of `routes.jsonl`: the way of one query."""
+
     method: str
     phase: str
     word: str
@@ -105,6 +133,8 @@ class RouteRow(Struct):
 
 
 class PhaseInfo(Struct):
+    """One phase of one method, in `run.json`."""
+
     started_s: float
     duration_s: float | None = None
     wrong_links: int | None = None
@@ -114,17 +144,47 @@ class PhaseInfo(Struct):
     loop_lag_ms: float | None = None
     cpu_share: float | None = None
     lateness_ms: float | None = None
+    wall_s: float | None = None
+    dilation: float | None = None
+    wrong_replicas: int | None = None
+    lost_writes: int | None = None
+
+
+class FaultInfo(Struct):
+    """One scheduled fault, and how long what it broke took to repair."""
+
+    fault: int
+    kind: str
+    ended_s: float | None = None
+    links_repaired_s: float | None = None
+    entries_repaired_s: float | None = None
 
 
 class MethodInfo(Struct):
+    """One method, in `run.json`."""
+
     workload: str
     alphabet: int
     links_repaired_s: float | None = None
     entries_repaired_s: float | None = None
     phases: dict[str, PhaseInfo] = {}
+    faults: list[FaultInfo] = []
+
+
+class InputInfo(Struct):
+    """An input or a method's file, as a folder keeps it."""
+
+    file: str
+    original: str
+    sha256: str
+    bytes: int
+    drawn_from: str | None = None
+    """If `file` holds only what the run drew from a large original, the SHA-256 of that original."""
 
 
 class RunInfo(Struct, kw_only=True):
+    """All of `run.json`."""
+
     format: int = FORMAT
     status: Literal["running", "complete", "interrupted", "failed"] = "running"
     verdict: Literal["valid", "invalid", "unknown"] = "unknown"
@@ -138,4 +198,5 @@ class RunInfo(Struct, kw_only=True):
     seed: int
     versions: dict[str, str] = {}
     machine: dict[str, Any] = {}
+    inputs: list[InputInfo] = []
     methods: dict[str, MethodInfo] = {}

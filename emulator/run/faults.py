@@ -1,5 +1,7 @@
 """Carries out the steps of a schedule on a network. Its draws depend on the schedule, never on timing."""
 
+from collections.abc import Callable
+
 from emulator.config.scenario import Fault
 from emulator.run.network import Network
 from emulator.run.schedule import Step
@@ -10,7 +12,10 @@ YOUNGEST_ACTOR_S = 5.0
 
 
 class FaultInjector:
-    def __init__(self, network: Network) -> None:
+    """Makes nodes come, go, fail and ask, as the schedule says."""
+
+    def __init__(self, network: Network, on_fault_ended: Callable[[int, list[int]], None]) -> None:
+        self._on_fault_ended = on_fault_ended
         self._network = network
         self._plan = network.plan
         self._arrived_s: dict[int, float] = {}
@@ -34,11 +39,8 @@ class FaultInjector:
                 self._change_label(step)
             case "fault":
                 self._begin_fault(subject, self._plan.scenario.faults[subject])
-            case "end_fault" if self._plan.scenario.faults[subject].kind == "partition":
-                network.heal(frozenset(self._victims[subject]), subject)
             case "end_fault":
-                for node in self._victims[subject]:
-                    network.resume(node, subject)
+                self._end_fault(subject, self._plan.scenario.faults[subject])
 
     def _actors(self, at_s: float) -> list[Member]:
         running, since_s = self._network.members.running(), at_s - YOUNGEST_ACTOR_S
@@ -70,6 +72,17 @@ class FaultInjector:
             return
         for node in victims:
             {"kill": network.kill, "leave": network.leave, "pause": network.pause}[fault.kind](node, number)
+        if not fault.passes:
+            self._on_fault_ended(number, victims)
+
+    def _end_fault(self, number: int, fault: Fault) -> None:
+        victims = self._victims[number]
+        if fault.kind == "partition":
+            self._network.heal(frozenset(victims), number)
+        else:
+            for node in victims:
+                self._network.resume(node, number)
+        self._on_fault_ended(number, victims)
 
     def _choose_victims(self, number: int, fault: Fault) -> list[int]:
         members = self._network.members

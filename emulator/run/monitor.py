@@ -1,8 +1,9 @@
 """Watches a network over time: samples for the figures, how long repair took, and how the machine coped."""
 
 from emulator.measure.census import Census
-from emulator.output.records import SampleRow
+from emulator.output.records import PhaseInfo, SampleRow
 from emulator.run.network import Network
+from emulator.run.repair_watch import RepairWatch
 
 SHORTEST_SAMPLE_PERIOD_S = 1.0
 SAMPLE_PERIOD_S_PER_NODE = 0.005
@@ -12,16 +13,16 @@ LONGEST_VIRTUAL_PERIOD_S = 5.0
 
 
 class Monitor:
+    """Takes a census now and then, and writes it to `samples.jsonl`."""
+
     def __init__(self, network: Network) -> None:
         self._network = network
         self.period_s = max(SHORTEST_SAMPLE_PERIOD_S, SAMPLE_PERIOD_S_PER_NODE * network.plan.scenario.nodes)
         if network.plan.scenario.engine == "sim":
             self.period_s = min(self.period_s, LONGEST_VIRTUAL_PERIOD_S)
         self.due_s = 0.0
+        self.repairs = RepairWatch(network)
         self._under_way: Census | None = None
-        self._links_right_s: float | None = None
-        self._entries_right_s: float | None = None
-        self._has_entries = False
         self.begin_phase()
 
     def begin_phase(self) -> None:
@@ -31,21 +32,9 @@ class Monitor:
         self._sampled_s, self._upkeep_sent = network.now, network.ledger.totals.upkeep_sent
         self.due_s = network.now + self.period_s
 
-    @property
-    def phase_cpu_share(self) -> float | None:
-        return _busy_share(self._cpu_at_phase_start, self._network.engine.cpu_times_s())
-
-    @property
-    def repair_times_s(self) -> tuple[float | None, float | None]:
-        """From the last disturbance to the sample from which on the links, and the entries, were right."""
-        disturbed_s = self._network.disturbed_s
-        if disturbed_s is None:
-            return None, None
-        links, entries = (
-            None if right_s is None else round(right_s - disturbed_s, 3)
-            for right_s in (self._links_right_s, self._entries_right_s if self._has_entries else None)
-        )
-        return links, entries
+    def end_phase(self, phase: PhaseInfo) -> None:
+        phase.cpu_share = _busy_share(self._cpu_at_phase_start, self._network.engine.cpu_times_s())
+        phase.duration_s = round(self._network.now - phase.started_s, 6)
 
     def tick(self) -> None:
         """Sample in the background, so that the schedule is not held up. Call this often."""
@@ -55,7 +44,7 @@ class Monitor:
         if network.now >= self.due_s:
             self.due_s = network.now + self.period_s
             if network.censuses.current is None:
-                self._under_way = network.censuses.begin(links=True, load=True)
+                self._under_way = network.censuses.begin(links=True, load=True, keep=self.repairs.needs_details)
 
     def finish(self) -> None:
         self._network.wait(lambda: self._network.censuses.current is None)
@@ -69,9 +58,7 @@ class Monitor:
         network, at_s = self._network, census.started_s
         self._under_way = None
         self.note_lag(census)
-        self._links_right_s = self._right_since(self._links_right_s, census.wrong_links, at_s)
-        self._entries_right_s = self._right_since(self._entries_right_s, census.wrong_entries, at_s)
-        self._has_entries |= census.has_entries
+        self.repairs.record(census)
         if at_s - self._sampled_s < self.period_s / 2:
             return  # Too short to give a rate. Its traffic goes into the next.
         cpu, upkeep_sent = network.engine.cpu_times_s(), network.ledger.totals.upkeep_sent
@@ -86,16 +73,10 @@ class Monitor:
             wrong_entries=census.wrong_entries,
             loop_lag_ms=None if cpu is None else census.loop_lag_ms,
             cpu_share=_busy_share(self._cpu_at_sample, cpu),
+            busy=list(network.ledger.nodes.busy_since_sample.take_shares().items()) or None,
         )
         network.recorder.write("samples", row)
         self._sampled_s, self._upkeep_sent, self._cpu_at_sample = at_s, upkeep_sent, cpu
-
-    def _right_since(self, since_s: float | None, wrong: int, at_s: float) -> float | None:
-        """A sample from before the last disturbance proves nothing, so a repair time is never too short."""
-        disturbed_s = self._network.disturbed_s or 0.0
-        if wrong or at_s <= disturbed_s:
-            return None
-        return at_s if since_s is None or since_s <= disturbed_s else since_s
 
 
 def _busy_share(before: tuple[float, float] | None, after: tuple[float, float] | None) -> float | None:

@@ -4,6 +4,7 @@ Nothing here routes, repairs, announces a death or ends a query. Besides preload
 is a contact when it knows no live peer. Every wait has a deadline.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Self
 
@@ -12,7 +13,8 @@ from msgspec.structs import replace
 from emulator import interrupts
 from emulator.errors import RunFailed
 from emulator.measure.census import Census, CensusTaker
-from emulator.measure.ledger import Ledger, Query
+from emulator.measure.ledger import Ledger
+from emulator.measure.queries import Query
 from emulator.output.records import EventName, EventRow
 from emulator.output.runfolder import Recorder
 from emulator.run.bootstrap_server import BootstrapServer
@@ -20,7 +22,7 @@ from emulator.run.methods import Method
 from emulator.run.plan import Plan
 from emulator.run.watchdog import Watchdog
 from emulator.workloads.base import Request, workload_named
-from emulator.workloads.members import Member, Members
+from emulator.workloads.members import Member, Members, Window
 from node import control
 from topologies.common.protocol import Profile, Result
 
@@ -35,13 +37,15 @@ class Network:
         self.members = Members()
         scenario = replace(plan.scenario, alphabet=method.spec.settings.alphabet)
         self.workload = workload_named(method.protocol.workload)(scenario, method.protocol, self.members)
-        self.ledger = Ledger(method.name, self.members, recorder)
+        self.ledger = Ledger(method.name, self.workload, recorder)
+        self.ledger.expects_disturbance = bool(plan.schedule.duration_s)
         self.open_queries: dict[int, Query] = {}
         self.starting: dict[int, float] = {}
         """The nodes that have not reported yet, with when each was started."""
         self.joining: set[int] = set()
-        self.disturbed_s: float | None = None
-        """When a node last came, went, paused, resumed or changed its labels, or the network was cut or healed."""
+        self.exited: set[int] = set()
+        self.disturbances_s: dict[int | None, float] = {}
+        """When each scheduled fault, and under None anything else, last changed the nodes, their labels or the cuts."""
         self._held: dict[int, list[control.Command]] = {}
         self._bootstrap_server = BootstrapServer(plan.rng("contacts"))
         self._watchdog = Watchdog(method.name, method.spec.settings.timeout_s, self.members)
@@ -61,6 +65,10 @@ class Network:
     @property
     def now(self) -> float:
         return self.engine.now
+
+    @property
+    def disturbed_s(self) -> float | None:
+        return max(self.disturbances_s.values(), default=None)
 
     # Coming and going
 
@@ -101,7 +109,7 @@ class Network:
         if member.pauses == 1:
             self.engine.pause(node)
             self._fell_silent(node)
-            self._disturb(node, "paused", fault)
+            member.paused += (Window(self._disturb(node, "paused", fault), math.inf),)
 
     def resume(self, node: int, fault: int | None = None) -> None:
         member = self.members[node]
@@ -109,7 +117,8 @@ class Network:
         if member.is_running:
             self.engine.resume(node)
             member.resumed_s = self.now
-            self._disturb(node, "resumed", fault)
+            *earlier, last = member.paused
+            member.paused = *earlier, Window(last.from_s, self._disturb(node, "resumed", fault))
 
     def partition(self, group: frozenset[int], fault: int | None = None) -> None:
         """Cut `group` off from all other nodes, those that arrive later included."""
@@ -138,9 +147,10 @@ class Network:
         self._send(request.source, control.Ask(query.number, request.query))
         return query
 
-    def take_census(self, *, links: bool = False, load: bool = False, memory: bool = False) -> Census:
+    def take_census(self, **wanted: bool) -> Census:
+        """Wait for a census of its own. `wanted` is as for `CensusTaker.begin`."""
         self.wait(lambda: self.censuses.current is None)
-        census = self.censuses.begin(links=links, load=load, memory=memory)
+        census = self.censuses.begin(**wanted)
         self.wait(lambda: self.censuses.current is None)
         return census
 
@@ -168,6 +178,8 @@ class Network:
 
     def _on_report(self, report: control.Report) -> None:
         member = self.members[report.node]
+        if isinstance(report, control.Exited):
+            self.exited.add(member.node)
         match report:
             case control.Finished():
                 if query := self.open_queries.get(report.number):
@@ -188,6 +200,9 @@ class Network:
             case control.NeedsContact() if not member.has_ended:
                 self._log(member.node, "new_contact")
                 self._send(member.node, control.Join(self._bootstrap_server.contact_for(member.node)))
+            case control.Malformed():
+                if (problem := f"{self.method.name}: {report.complaint}") not in self.recorder.info.problems:
+                    self.recorder.info.problems.append(problem)
             case control.Exited() if not member.has_ended or report.is_error:
                 self._end(member.node, "died", None)
                 what = "Node" if member.is_ready else "While starting, node"
@@ -202,11 +217,10 @@ class Network:
             self.engine.send(node, command)
 
     def _enter(self, node: int, command: control.Command) -> None:
-        self.members[node].started_s = self.now
-        if self.ledger.phase != "build":
-            self.disturbed_s = self.now
         self.joining.add(node)
-        self._log(node, "started")
+        at_s = self._log(node, "started")
+        if self.ledger.phase != "build":
+            self.members[node].arrived_s, self.disturbances_s[None] = at_s, self.now
         self._send(node, command)
 
     def _end(self, node: int, event: EventName, fault: int | None) -> None:
@@ -215,9 +229,9 @@ class Network:
         self.starting.pop(node, None)
         self.joining.discard(node)
         self._bootstrap_server.strike(node)
-        self.ledger.keep(member)
+        self.ledger.nodes.row_of(member)  # It has a row in this phase, even if it has not reported in it.
         self._fell_silent(node)
-        self._disturb(node, event, fault)
+        member.ended_s = min(member.ended_s, self._disturb(node, event, fault))
 
     def _fell_silent(self, node: int) -> None:
         self.members[node].was_paused = True
@@ -233,20 +247,24 @@ class Network:
     def _set_cuts(self, cuts: list[frozenset[int]], group: Iterable[int], event: EventName, fault: int | None) -> None:
         self._cuts = cuts
         for member in self.members.values():
-            if not member.has_ended:
+            if member.node not in self.exited:  # One that has left may still be handing over.
                 self._send(member.node, control.Cut(cuts))
         for node in sorted(group):
             self._disturb(node, event, fault)
 
     def _relabel(self, member: Member, labels: tuple[str, ...], event: EventName, label: str) -> None:
-        member.profile = replace(member.profile, labels=labels)
+        held, member.profile = member.profile.labels, replace(member.profile, labels=labels)
         self._send(member.node, control.SetLabels(labels))
-        self._disturb(member.node, event, None, label)
+        member.past_labels += ((self._disturb(member.node, event, None, label), held),)
 
-    def _disturb(self, node: int, event: EventName, fault: int | None, label: str | None = None) -> None:
-        self.disturbed_s = self.now
+    def _disturb(self, node: int, event: EventName, fault: int | None, label: str | None = None) -> float:
+        self.disturbances_s[fault] = self.now
         self.members.changed()
-        self._log(node, event, fault, label)
+        return self._log(node, event, fault, label)
 
-    def _log(self, node: int, event: EventName, fault: int | None = None, label: str | None = None) -> None:
-        self.recorder.write("events", EventRow(self.method.name, round(self.now, 6), node, event, fault, label))
+    def _log(self, node: int, event: EventName, fault: int | None = None, label: str | None = None) -> float:
+        """Returns the time as the record has it."""
+        at_s = round(self.now, 6)
+        self.recorder.write("events", EventRow(self.method.name, at_s, node, event, fault, label))
+        self.workload.note(event, node, at_s)
+        return at_s

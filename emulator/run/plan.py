@@ -102,4 +102,13 @@ def _link_model(scenario: Scenario) -> LinkModel:
         # Neighbouring rows of a matrix are often neighbouring hosts, so the sites are shuffled.
         sites = Random(f"{scenario.seed} sites").sample(range(len(measured)), len(measured))
         matrix = [[measured[one][other] for other in sites] for one in sites]
-    return LinkModel(network.latency_ms / 1000, network.jitter_ms / 1000, network.loss, network.duplicates, matrix)
+    return LinkModel(
+        latency_s=network.latency_ms / 1000,
+        jitter_s=network.jitter_ms / 1000,
+        loss=network.loss,
+        duplicates=network.duplicates,
+        round_trips_ms=matrix,
+        bits_per_s=network.bandwidth_kbps and 1000 * network.bandwidth_kbps,
+        service_s=network.service_ms / 1000,
+        queue=network.queue,
+    )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from emulator.measure.ledger import Query
+from emulator.measure.queries import Query
 from emulator.output.records import RouteRow
 from emulator.run.network import Network
 from topologies.overlays.skipgraph.keys import text_of
@@ -27,7 +27,8 @@ def route_of(query: Query, network: Network) -> RouteRow:
 
 
 def _graph(network: Network) -> list[dict[str, Any]] | None:
-    protocol, members = network.method.protocol, network.members.running()
+    protocol: type = getattr(network.method.protocol, "overlay_type", network.method.protocol)
+    members = network.members.running()
     if not issubclass(protocol, SkipGraphNode) or len(members) > MAX_NODES_DRAWN:
         return None
     descriptors, alphabet = (

@@ -120,7 +120,7 @@ def _replayed(churn: Churn, nodes: int, rng: Random) -> Iterator[Step]:
     """Replays a random sample of the traced hosts, just large enough for `nodes` to be up at the start."""
     hosts = read_trace(Path(churn.trace or ""))
     rng.shuffle(hosts)
-    start_s, speedup = churn.trace_start_s, churn.trace_speedup
+    start_s, speedup = churn.trace_start_s or 0.0, churn.trace_speedup
     under_way: list[tuple[float, float]] = []
     later: list[tuple[float, float]] = []
     for sessions in hosts:

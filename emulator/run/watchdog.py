@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from emulator.errors import RunFailed
 from emulator.measure.census import Census
-from emulator.measure.ledger import Query
+from emulator.measure.queries import Query
 from emulator.workloads.members import Members
 
 SILENCE_S = 120.0

@@ -10,11 +10,12 @@ from typing import Any
 from msgspec import Struct
 
 from emulator.config.scenario import Scenario
-from emulator.workloads.members import Member, Members
+from emulator.workloads.members import Member, Members, Window
 from topologies.common.protocol import Ideal, Profile, Protocol, Result, Settings
 
 WORKLOADS = {
     "substring": "emulator.workloads.substring:SubstringWorkload",
+    "lookup": "emulator.workloads.lookups:LookupWorkload",
     "range": "emulator.workloads.ranges:RangeWorkload",
     "name-id": "emulator.workloads.names:NameWorkload",
     "array": "emulator.workloads.arrays.workload:ArrayWorkload",
@@ -24,6 +25,8 @@ DRAWN_AT_ONCE = 32
 
 
 class Request(Struct, frozen=True):
+    """A query that is to be issued, with the `kind`, `word` and `size` of its row."""
+
     source: int
     query: Any
     """A value of the protocol's `query_type`."""
@@ -33,7 +36,7 @@ class Request(Struct, frozen=True):
 
 
 class Judgement(Struct):
-    """The results reference explains each, as a field of `queries.jsonl`."""
+    """What brute force makes of one answer. `docs/records.md` explains each field, under `queries.jsonl`."""
 
     exact: bool
     deliveries: list[tuple[int, int]]
@@ -46,8 +49,22 @@ class Judgement(Struct):
     """More fields for the query's row."""
 
 
+class Reach(Struct, frozen=True):
+    """A query's part in strict recall."""
+
+    due: int
+    reached: int
+    missed: list[int] = []
+
+
 class Workload(ABC):
-    """Made anew for each network. Its draws must not depend on timing, so that all methods get the same."""
+    """Draws the queries for one network, and judges their answers.
+
+    Its draws must not depend on timing, so that all methods get the same.
+    """
+
+    lost_writes: int | None = None
+    """Acknowledged writes that can no longer be read, so far. None for a workload that writes nothing."""
 
     def __init__(self, scenario: Scenario, protocol: type[Protocol], members: Members) -> None:
         self.scenario = scenario
@@ -92,6 +109,36 @@ class Workload(ABC):
     @abstractmethod
     def judge(self, request: Request, result: Result, issued_s: float) -> Judgement:
         """Called once for every query, at the moment that it ends."""
+
+    def for_word(self, word: str, rng: Random, sources: Sequence[Member]) -> Request | None:
+        """One query for a word of a burst or a query log. A workload that does not override this takes neither."""
+        raise NotImplementedError
+
+    def matching(self, request: Request) -> Set[int] | None:
+        """The running nodes that the query should reach now. None if its answer is not a set of nodes."""
+        return None
+
+    def matched_throughout(self, request: Request, member: Member, window: Window) -> bool:
+        """For a node that was `matching` at the issue, and ran throughout `window`."""
+        return True
+
+    def reach(self, request: Request, matching: Set[int] | None, judgement: Judgement, window: Window) -> Reach:
+        """Called once `window` has passed, if the issuer ran throughout it. `matching` is as of the issue."""
+        if matching is None:
+            return Reach(judgement.expected, judgement.found)
+        members = (self.members[node] for node in matching)
+        due = {
+            one.node for one in members if one.ran_throughout(window) and self.matched_throughout(request, one, window)
+        }
+        missed = due.difference(node for node, _ in judgement.deliveries)
+        return Reach(len(due), len(due) - len(missed), sorted(missed))
+
+    def note(self, event: str, node: int, at_s: float) -> None:  # noqa: B027
+        """Called with each row of `events.jsonl`."""
+
+    def problems(self) -> list[str]:
+        """What makes the phase that has just ended invalid, beyond wrong links, entries and answers."""
+        return []
 
     def warnings(self) -> list[str]:
         """What the user should know of the phase that has just ended."""

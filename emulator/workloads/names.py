@@ -1,11 +1,11 @@
 """Searches for name IDs, from members and from a client, checked against every running node's name ID."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from random import Random
 
 from emulator.config.scenario import Scenario
-from emulator.workloads.base import Judgement, Request, Workload
-from emulator.workloads.members import Member, Members
+from emulator.workloads.base import Judgement, Reach, Request, Workload
+from emulator.workloads.members import Member, Members, Window
 from topologies.common.protocol import Protocol, Result
 from topologies.overlays.skipgraph.vectors import BITS, alphabet_of
 from topologies.services.names.node import NameQuery
@@ -14,6 +14,8 @@ MEMBERS_KNOWN_TO_CLIENT = 3
 
 
 class NameWorkload(Workload):
+    """Searches for the node whose name ID shares the longest prefix with a target."""
+
     def __init__(self, scenario: Scenario, protocol: type[Protocol], members: Members) -> None:
         super().__init__(scenario, protocol, members)
         self._alphabet = alphabet_of(scenario.alphabet)
@@ -72,6 +74,20 @@ class NameWorkload(Workload):
             stale=int(not is_running),
             details={"prefix_length": shared, "scans": result.value},
         )
+
+    def reach(self, request: Request, matching: Set[int] | None, judgement: Judgement, window: Window) -> Reach:
+        """The best match among the nodes that ran throughout is due, and any answer that is as good stands for it."""
+        target, members = request.query.target, self.members
+        if judgement.exact and len(members) == len(members.running()) + bool(members.client):
+            return Reach(1, 1)  # Nobody has ever gone, so nobody else need be looked at.
+        lasting = (one for one in members.values() if one is not members.client and one.ran_throughout(window))
+        best = min(lasting, key=lambda member: member.profile.vector ^ target, default=None)
+        if best is None:
+            return Reach(0, 0)
+        answers = [members[node].profile.vector for node, _ in judgement.deliveries]
+        if answers and self._longest_prefix(target, answers) >= self._longest_prefix(target, [best.profile.vector]):
+            return Reach(1, 1)
+        return Reach(1, 0, [best.node])
 
     def _longest_prefix(self, target: int, vectors: Sequence[int]) -> int:
         return self._alphabet.shared(0, min(map(target.__xor__, vectors), default=2**BITS - 1))

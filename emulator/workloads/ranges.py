@@ -21,6 +21,8 @@ def range_request(source: int, low: int, high: int, size: int) -> Request:
 
 
 class RangeWorkload(Workload):
+    """Range queries and exact-key searches over the nodes' numbers."""
+
     def __init__(self, scenario: Scenario, protocol: type[Protocol], members: Members) -> None:
         super().__init__(scenario, protocol, members)
         self._sorted_of: tuple[int, list[int], list[int]] | None = None
@@ -59,8 +61,11 @@ class RangeWorkload(Workload):
             high = rng.randint(high, max(numbers[end] - 1, high) if end < len(nodes) else LARGEST_NUMBER)
         return range_request(nodes[first] if self.scenario.ranges.start == "left" else source, low, high, size)
 
+    def matching(self, request: Request) -> set[int]:
+        return set(self._holders(request.query.low, request.query.high))
+
     def judge(self, request: Request, result: Result, issued_s: float) -> Judgement:
-        matching = set(self._holders(request.query.low, request.query.high))
+        matching = self.matching(request)
         due = {node for node in matching if self.members[node].has_run_since(issued_s)}
         return self.judge_reach(result, matching, due)
 

@@ -9,7 +9,7 @@ from emulator.config.scenario import Scenario
 from emulator.errors import BadInput
 from emulator.inputs.labels import MAX_LABEL_LENGTH
 from emulator.workloads.base import Judgement, Request, Workload, sampled
-from emulator.workloads.members import Member, Members
+from emulator.workloads.members import Member, Members, Window
 from topologies.common.protocol import Profile, Protocol, Result
 from topologies.common.text.folding import normalise
 from topologies.common.text.patterns import BadPattern
@@ -130,6 +130,12 @@ class SubstringWorkload(Workload):
             # The paper's issuer does not match, unless here every node does.
             source = rng.choice([member for member in sources if member.node not in matching] or sources)
         return request_for(query, source.node)
+
+    def matching(self, request: Request) -> Set[int]:
+        return self.corpus.matching(request.query)
+
+    def matched_throughout(self, request: Request, member: Member, window: Window) -> bool:
+        return not member.past_labels or all(map(request.query.matches, member.labels_within(window)))
 
     def judge(self, request: Request, result: Result, issued_s: float) -> Judgement:
         query: TextQuery = request.query

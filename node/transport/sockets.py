@@ -14,13 +14,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from time import monotonic
 
-import msgspec
 import zmq
 from zmq.backend import Socket, zmq_poll
 
-from node.transport.wire import Envelope, encode
+from node.transport.wire import DECODE_ERRORS, Envelope
 from node.transport.wiring import LARGEST_MESSAGE_BYTES, Wiring
-from topologies.common.messages import Message
 
 HIGH_WATER_MARK = 10_000
 LINGER_MS = 1000
@@ -36,7 +34,7 @@ _DONTWAIT, _MORE_TO_COME = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _POLLIN = int(zmq.POLLIN)
 
 Decode = Callable[[bytes], Envelope]
-OnMessage = Callable[[int, int, Message], None]
+OnMessage = Callable[[Envelope, bytes], None]
 
 
 def has_input(socket: Socket) -> bool:
@@ -44,8 +42,9 @@ def has_input(socket: Socket) -> bool:
 
 
 class Sockets:
-    def __init__(self, node: int, wiring: Wiring) -> None:
-        self.dropped = self.rejected = 0
+    def __init__(self, node: int, wiring: Wiring, on_malformed: Callable[[bytes], None] = lambda _: None) -> None:
+        self.dropped = 0
+        self._on_malformed = on_malformed
         self._node = node
         self._wiring = wiring
         self._goodbye = node.to_bytes(GOODBYE_BYTES)
@@ -66,8 +65,8 @@ class Sockets:
         self.router.set(zmq.ROUTER_MANDATORY, 1)
         wiring.listen(self.router, wiring.address(node))
 
-    def send(self, to: int, message: Message, query: int) -> None:
-        if len(frame := encode((self._node, query, message))) > LARGEST_MESSAGE_BYTES:
+    def send(self, to: int, frame: bytes) -> None:
+        if len(frame) > LARGEST_MESSAGE_BYTES:
             self.dropped += 1
             return
         dealers = self._dealers
@@ -81,7 +80,7 @@ class Sockets:
                 socket = self.open(to)
             socket.send(frame, _DONTWAIT)
         except zmq.ZMQError as error:
-            self._send_failed(to, message, query, error)
+            self._send_failed(to, frame, error)
         else:
             self._used[socket] = _POLLIN
 
@@ -122,13 +121,13 @@ class Sockets:
                     self._on_goodbye(socket, name, frame)
                     continue
                 try:
-                    sender, query, message = decode(frame if len(frame) <= LARGEST_MESSAGE_BYTES else b"")
-                except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-                    self.rejected += 1
+                    envelope = decode(frame if len(frame) <= LARGEST_MESSAGE_BYTES else b"")
+                except DECODE_ERRORS:
+                    self._on_malformed(frame)
                     continue
                 if name is not None:
-                    self._callers[sender] = name
-                on_message(sender, query, message)
+                    self._callers[envelope[0]] = name
+                on_message(envelope, frame)
             if (rounds := rounds + 1) == MAX_ROUNDS_PER_TURN:
                 return
             ready = zmq_poll([*used.items()], 0)
@@ -140,11 +139,11 @@ class Sockets:
             socket.close()
         self._context.term()
 
-    def _send_failed(self, to: int, message: Message, query: int, error: zmq.ZMQError) -> None:
+    def _send_failed(self, to: int, frame: bytes, error: zmq.ZMQError) -> None:
         self._used[self._dealers.get(to, self.router)] = _POLLIN
         if error.errno == errno.EHOSTUNREACH:  # The peer has closed its connection.
             del self._callers[to]
-            self.send(to, message, query)
+            self.send(to, frame)
         elif error.errno in (errno.EAGAIN, errno.EMFILE):
             self.dropped += 1
         else:

@@ -58,7 +58,7 @@ def idle(nodes: int, rounds: int) -> Iterator[Row]:
 
 def _idle_cores(network: Network) -> float:
     def cpu_s() -> float:
-        return sum(row.cpu_s or 0 for row in network.ledger.node_rows.values())
+        return sum(row.cpu_s or 0 for row in network.ledger.nodes.current.values())
 
     before_s = cpu_s()
     network.sleep(IDLE_S)

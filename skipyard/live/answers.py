@@ -5,7 +5,7 @@ from collections.abc import Iterator, Set
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from emulator.measure.ledger import Query
+from emulator.measure.queries import Query
 from topologies.common.protocol import Links, Outcome
 from topologies.overlays.skipgraph.keys import NodeDescriptor, owner, text_of
 

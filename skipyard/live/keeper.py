@@ -39,7 +39,6 @@ class KeptNetwork(Network):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan, plan.methods[0], Recorder(plan.scenario))
         self.given_up = threading.Event()
-        self.exited: set[int] = set()
         self._deaths: list[str] = []
         self._links: dict[int, Links] = {}
 
@@ -67,8 +66,8 @@ class KeptNetwork(Network):
         return self._links.pop(node)
 
     def _on_report(self, report: control.Report) -> None:
-        if isinstance(report, control.Exited):
-            self.exited.add(report.node)
+        if isinstance(report, control.Malformed):
+            self._deaths.append(report.complaint)
         elif isinstance(report, control.Status) and report.serial == NO_CENSUS:
             self._links[report.node] = report.links
         try:

@@ -17,7 +17,7 @@ from emulator.config.scenario import Queries, Scenario
 from emulator.engines import machine
 from emulator.errors import BadInput
 from emulator.inputs.labels import MAX_LABEL_LENGTH
-from emulator.measure.ledger import Query
+from emulator.measure.queries import Query
 from emulator.progress import Progress, no_progress
 from emulator.run.phases import Phases
 from emulator.run.plan import Plan
@@ -91,7 +91,8 @@ class LiveNetwork:
         """The links that a running node has now, right or wrong."""
 
         def work(network: KeptNetwork) -> list[Link]:
-            member, protocol = _running(network, node), network.method.protocol
+            member = _running(network, node)
+            protocol: type = getattr(network.method.protocol, "overlay_type", network.method.protocol)
             if not issubclass(protocol, SkipGraphNode):
                 raise BadInput(f"{self.method} is not built on the Skip Graph, so its table cannot be shown.")
             return list(links_of(protocol.descriptor_of(member.profile), network.inspect(member.node)))
@@ -104,7 +105,7 @@ class LiveNetwork:
         def work(network: KeptNetwork) -> dict[str, Any]:
             member = _running(network, node)
             network.inspect(member.node)
-            row = msgspec.structs.asdict(network.ledger.node_rows[member.node]) | {"labels": member.profile.labels}
+            row = msgspec.structs.asdict(network.ledger.nodes.current[member.node]) | {"labels": member.profile.labels}
             return {name: value for name, value in row.items() if name not in ("method", "phase", "alive")}
 
         return self._call(work)

@@ -5,17 +5,21 @@ Messages may be lost, late or repeated. On `sim` they are not copied, so nobody 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from itertools import zip_longest
 from random import Random
-from typing import Any, ClassVar, Literal, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
-from msgspec import Struct
+from msgspec import Struct, convert
 
 from topologies.common.messages import UPKEEP, Message
 
 Outcome = Literal["complete", "partial", "timeout", "source_lost", "unsupported"]
 Links = Sequence[Sequence[Any]]
 """A node's links as rows of plain values. The checker compares them with the ideal ones, place by place."""
+
+
+Params = TypeVar("Params", bound=Struct)
 
 
 class Profile(Struct, frozen=True):
@@ -41,6 +45,12 @@ class Settings(Struct, frozen=True):
     ack_timeout_s: float = 0.25
     retry_s: float = 1.0
     refresh_period_s: float = 30.0
+    params: dict[str, Any] = {}
+    """The scenario's `[params]`, for all its methods."""
+
+    def typed(self, kind: type[Params]) -> Params:
+        """Those of `params` that `kind` declares, with its defaults for the rest."""
+        return convert({key: value for key, value in self.params.items() if key in kind.__struct_fields__}, kind)
 
 
 class Result(Struct, frozen=True, array_like=True):
@@ -100,6 +110,14 @@ class Host(ABC):
         """Call back later."""
 
     @abstractmethod
+    def after_as_upkeep(self, delay_s: float, callback: Callable[..., object], *args: Any) -> Timer:
+        """Like `after`, but no query is charged for what follows. Only for the failure detection that all share."""
+
+    @abstractmethod
+    def when_overloaded(self, callback: Callable[[], None]) -> None:
+        """Call back whenever this node's own queues are long, at most once in an acknowledgement's timeout."""
+
+    @abstractmethod
     def report_joined(self) -> None:
         """Say that this node can be found and can be joined through."""
 
@@ -109,14 +127,47 @@ class Host(ABC):
 
     @abstractmethod
     def ask_for_contact(self) -> None:
-        """Ask the bootstrap server for a peer, knowing no live one. It answers by calling `join`."""
+        """Ask the bootstrap server for a peer, which may be dead. It answers by calling `join`."""
+
+    @abstractmethod
+    def count(self, name: str, by: float = 1) -> None:
+        """Add to a counter of the method's own, which the records give for each node and phase."""
+
+    @abstractmethod
+    def gauge(self, name: str, value: float) -> None:
+        """Set a gauge of the method's own. The records give its last value in each phase."""
+
+
+class Fault(Struct, frozen=True):
+    """A link, entry or replica of one node that is not as it should be."""
+
+    node: int
+    place: Hashable
+    """Which one it is: the same from check to check, and fit to show to the user."""
+    has: Any
+    """None if it is missing."""
+    due: Any
+    """None if there should be none. Where several would do, a description of them."""
+    parts: tuple[Hashable, ...] = ()
+    """What is wrong within it, if that can be put right bit by bit, as the holders of an entry can."""
+
+
+class LinkPlace(NamedTuple):
+    """Where a link stands in `Links`."""
+
+    row: int
+    column: int
+
+    def __str__(self) -> str:
+        return f"row {self.row}, column {self.column}"
 
 
 class Ideal(ABC):
     """What a network of these members must look like. For the checker and for preloading: no node sees it."""
 
     @abstractmethod
-    def links(self, node: int) -> Links: ...
+    def links(self, node: int) -> Links:
+        """The right links of `node`. Where `link_faults` allows several tables, one of them."""
 
     @abstractmethod
     def preload(self, node: int) -> Any:
@@ -125,10 +176,40 @@ class Ideal(ABC):
     def entries(self, node: int) -> Sequence[str]:
         return ()
 
-    def wrong_entries(self, node: int, actual: Sequence[str]) -> int:
+    def link_faults(self, node: int, actual: Links) -> Iterable[Fault]:
+        """Each link that is missing, spare or leads elsewhere. Override this where no single table is the right one."""
+        ideal = self.links(node)
+        if actual == ideal:
+            return
+        for row, (held, due) in enumerate(zip_longest(actual, ideal, fillvalue=())):
+            for column, (link, due_link) in enumerate(zip_longest(held, due)):
+                if link != due_link:
+                    yield Fault(node, LinkPlace(row, column), link, due_link)
+
+    def entry_faults(self, node: int, actual: Sequence[str]) -> Iterable[Fault]:
         """An entry that differs counts once, though it is both missing and spare."""
+        if hasattr(self, "wrong_entries"):
+            return [Fault(node, "", "", "")] * int(self.wrong_entries(node, actual))
         held, due = set(actual), set(self.entries(node))
-        return max(len(held - due), len(due - held))
+        return [
+            Fault(node, one or other, one, other) for one, other in zip_longest(sorted(held - due), sorted(due - held))
+        ]
+
+    def replica_faults(self, held: Mapping[int, Sequence[str]]) -> Iterable[Fault]:
+        """What is wrong with the copies in a settled network. `held` has every node's `Protocol.replica_entries`."""
+        return ()
+
+    def peer_at(self, link: Any) -> int | None:
+        """The node that a value in `Links` leads to."""
+        return link if isinstance(link, int) else None
+
+    def show_link(self, link: Any) -> str:
+        """A value in `Links`, for the user."""
+        return str(link)
+
+    def order(self) -> Sequence[int]:
+        """The nodes round the overlay's ring or key space, once for each key. If empty, they go by their numbers."""
+        return ()
 
 
 AnyMessage = TypeVar("AnyMessage", bound=Message)
@@ -138,6 +219,9 @@ class Protocol(ABC):
     """One node of one method."""
 
     workload: ClassVar[str] = "substring"
+    """The name of a bundled workload, or a class of the user's as "file.py:Class"."""
+    params_type: ClassVar[type[Struct] | None] = None
+    """Declares the keys of `[params]` that this method takes, with their types and defaults."""
     query_type: ClassVar[Any]
     preload_type: ClassVar[Any]
 
@@ -164,6 +248,13 @@ class Protocol(ABC):
     def preload(self, state: Any) -> None:
         """Start from `Ideal.preload` in place of joining."""
 
+    def hand_over(self, done: Callable[[], None]) -> None:
+        """Begin a polite leave: pass on what only this node may hold, then call `done`, and `leave` follows.
+
+        The node goes on meanwhile, for at most `settings.timeout_s`.
+        """
+        done()
+
     @abstractmethod
     def leave(self) -> None:
         """Send the last messages. Nothing more is received afterwards."""
@@ -181,6 +272,14 @@ class Protocol(ABC):
     def entries(self) -> Sequence[str]:
         """What this node stores for others, a line an entry, replicas left out."""
         return ()
+
+    def replica_entries(self) -> Sequence[str]:
+        """The copies that this node keeps of others' entries, for `Ideal.replica_faults`."""
+        return ()
+
+    def overlay_id(self) -> str | None:
+        """Its place in the overlay's space of IDs, in hexadecimal, if it has one."""
+        return None
 
     @abstractmethod
     def load(self) -> Load: ...

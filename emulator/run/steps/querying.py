@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from emulator.measure import verdict
-from emulator.measure.ledger import Query, Totals
+from emulator.measure.queries import Query
 from emulator.run.phases import Phases
 from emulator.run.routes import route_of, worth_drawing
 from emulator.workloads.base import Request
@@ -13,7 +13,7 @@ from node.control import TRACED
 
 MAX_UNWRITTEN_QUERIES = 5000
 TRACED_QUERIES = 20
-FIRST_WAIT_S, SHORTEST_PATIENCE_S = 0.02, 5.0
+FIRST_WAIT_S = 0.02
 
 
 def prepare_workload(phases: Phases) -> None:
@@ -50,32 +50,16 @@ def run_queries(phases: Phases) -> None:
 def counting(phases: Phases, must_balance: bool) -> Iterator[list[str]]:
     """Afterwards, each query that has ended has its `messages`, and the list says what does not add up."""
     network, ledger, problems = phases.network, phases.network.ledger, list[str]()
-    before, ledger.holds_retried = replace(ledger.totals), must_balance
+    before, ledger.must_balance, wait_s = replace(ledger.totals), must_balance, FIRST_WAIT_S
     yield problems
-    if must_balance:
-        _await_stragglers(phases, before)
-    ledger.holds_retried = False
-    ledger.release(network.now)
     while ledger.ended:
         phases.monitor.note_lag(network.take_census())
+        if must_balance and any(query.arrived != query.messages for query in ledger.ended):
+            network.sleep(wait_s)
+            wait_s = min(2 * wait_s, phases.monitor.period_s)
+    ledger.must_balance = False
     if must_balance:
         problems += verdict.imbalance(f"{network.method.name}, {ledger.phase}", before, ledger.totals)
-
-
-def _await_stragglers(phases: Phases, before: Totals) -> None:
-    """Until every query message that was sent has been received, or none has moved for a query's timeout."""
-    network, totals = phases.network, phases.network.ledger.totals
-    patience_s = max(SHORTEST_PATIENCE_S, phases.scenario.queries.timeout_s)
-    moved_s, wait_s = network.now, FIRST_WAIT_S
-    while network.now < moved_s + patience_s:
-        received = totals.received
-        phases.monitor.note_lag(network.take_census())
-        if totals.sent - before.sent == totals.received - before.received:
-            return
-        if totals.received != received:
-            moved_s = network.now
-        network.sleep(wait_s)
-        wait_s = min(2 * wait_s, phases.monitor.period_s)
 
 
 def _run_batch(phases: Phases, batch: Iterable[Request], to_trace: int = 0) -> Iterator[Query]:
@@ -91,7 +75,6 @@ def _run_batch(phases: Phases, batch: Iterable[Request], to_trace: int = 0) -> I
         if is_due and network.censuses.current is None:
             if census is not None:
                 monitor.note_lag(census)
-            network.ledger.release(network.now - phases.scenario.queries.timeout_s)
             census, monitor.due_s = network.censuses.begin(), network.now + monitor.period_s
     network.wait(lambda: not network.open_queries)
     if census is not None:

@@ -27,7 +27,7 @@ def await_repair(phases: Phases) -> None:
     deadline_s, was_right = network.now + upkeep.settle_timeout_s, False
     while True:
         is_right = _is_right(phases, monitor.record)
-        phases.method_info.links_repaired_s, phases.method_info.entries_repaired_s = monitor.repair_times_s
+        phases.method_info.links_repaired_s, phases.method_info.entries_repaired_s = monitor.repairs.times_s
         if (is_right and was_right) or network.now >= deadline_s:
             return
         was_right = is_right
@@ -35,7 +35,7 @@ def await_repair(phases: Phases) -> None:
 
 
 def _is_right(phases: Phases, note: Callable[[Census], None]) -> bool:
-    census = phases.network.take_census(links=True)
+    census = phases.network.take_census(links=True, replicas=True, keep=phases.monitor.repairs.needs_details)
     note(census)
     phases.show(f"settling: {census.wrong_links:,} links, {census.wrong_entries:,} entries wrong", 0, None)
     return census.is_right and not phases.network.joining

@@ -167,7 +167,7 @@ def test_each_dropped_message_is_counted_once_and_warned_of(tmp_path):
 def test_a_nodes_memory_is_its_pss_as_psutil_reads_it():
     with network_of("ssa", 4, engine="process") as network:
         network.take_census(memory=True)
-        for row in network.ledger.node_rows.values():
+        for row in network.ledger.nodes.current.values():
             assert row.memory_mib == pytest.approx(psutil.Process(row.pid).memory_full_info().pss / 2**20, rel=0.15)
 
 

@@ -3,14 +3,13 @@
 import pytest
 
 from emulator.errors import RunFailed
-from emulator.measure.checker import wrong_links
 from tests.support import run
 
 BROKEN = """
 from topologies.services.substring.dst import DistributedSuffixTree
 from topologies.services.substring.pier import Pier2
 from topologies.common.protocol import Result
-from topologies.services.substring.ssa import SkipSuffixArray
+from topologies.services.substring.ssa import Seek, SkipSuffixArray
 
 class AnswersNobody(SkipSuffixArray):
     def ask(self, number, query):
@@ -47,7 +46,7 @@ class NeverExpires(DistributedSuffixTree):
 
 class SendsIntoTheVoid(SkipSuffixArray):
     def ask(self, number, query):
-        self.host.send(999, None, number)
+        self.host.send(999, Seek(number, 0, b'', 0), number)
         super().ask(number, query)
 """
 
@@ -88,7 +87,3 @@ def test_a_broken_protocol_is_invalid(run_broken, name, keys, problem):
 def test_nothing_is_waited_for_for_ever(run_broken, name, error):
     with pytest.raises(RunFailed, match=error):
         run_broken(name)
-
-
-def test_missing_spare_and_wrong_links_each_count_once():
-    assert wrong_links([[1, 2, 3, 4], [5, 6]], [[1, 9], [5, 6], [7, 8]]) == 5

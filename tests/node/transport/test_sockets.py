@@ -8,7 +8,7 @@ import pytest
 
 from node.transport import sockets as module
 from node.transport.sockets import Sockets
-from node.transport.wire import message_decoder
+from node.transport.wire import encode, message_decoder
 from node.transport.wiring import Wiring
 from topologies.common.messages import UPKEEP, Message
 
@@ -19,18 +19,19 @@ class Numbered(Message, frozen=True):
 
 class Peer:
     def __init__(self, node, wiring):
-        self.sockets, self.heard = Sockets(node, wiring), []
+        self.node, self.sockets, self.heard = node, Sockets(node, wiring), []
         self._decode = message_decoder([Numbered]).decode
 
     def send(self, to, number=0):
         dropped = self.sockets.dropped
-        self.sockets.send(to, Numbered(number), UPKEEP)
+        self.sockets.send(to, encode((self.node, UPKEEP, 0, Numbered(number))))
         return self.sockets.dropped == dropped
 
     def read(self):
         self.sockets.read(0.001, self._decode, self._hear, None)
 
-    def _hear(self, sender, query, message):
+    def _hear(self, envelope, frame):
+        sender, *_, message = envelope
         self.heard.append((sender, message.number))
 
 

@@ -100,8 +100,8 @@ def test_malformed_and_oversized_frames_are_counted_and_dropped(dask, keys, deal
         keys.connect(member, address_of(network, 0))
         # Decoding skips fields that a message does not have, so only its size is wrong with the padded one.
         ping = msgspec.to_builtins(Ping(0.0, ()))
-        padded = msgspec.msgpack.encode((1, 0, [*ping, bytes(LARGEST_MESSAGE_BYTES)]))
-        bad = [[b""], [b"\xc1"], [pickle.dumps(ping)], [padded], [msgspec.msgpack.encode((1, 0, ping)), b"more"]]
+        padded = msgspec.msgpack.encode((1, 0, 0, [*ping, bytes(LARGEST_MESSAGE_BYTES)]))
+        bad = [[b""], [b"\xc1"], [pickle.dumps(ping)], [padded], [msgspec.msgpack.encode((1, 0, 0, ping)), b"more"]]
         for frames in bad:
             member.send_multipart(frames)
         await_rejected(network, len(bad))
