@@ -1,5 +1,6 @@
 """What this machine can hold. A run that cannot fit is refused before anything starts, with what to change."""
 
+import math
 import os
 import platform
 import resource
@@ -11,6 +12,7 @@ from typing import Any
 
 import psutil
 
+from emulator.engines import control_groups
 from emulator.errors import BadInput
 
 # Measured; see docs/performance.md.
@@ -43,7 +45,9 @@ def describe_machine() -> dict[str, Any]:
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    """How many this process can keep busy."""
+    allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return min(allowed, math.ceil(control_groups.cpu_quota() or allowed))
 
 
 def node_mib(engine: str, nodes: int, labels_per_node: float, connections: int) -> float:
@@ -89,13 +93,7 @@ def make_room(engine: str, nodes: int, labels_per_node: float, connections: int)
 
 
 def free_memory_mib() -> float:
-    free = [psutil.virtual_memory().available]
-    for group in _control_groups():
-        with suppress(OSError, ValueError):
-            statistics = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
-            used = _number(group / "memory.current") - int(statistics.get("inactive_file", 0))
-            free.append(_number(group / "memory.max") - used)
-    return float(min(free)) / 2**20
+    return float(min([psutil.virtual_memory().available, *control_groups.free_memory_bytes()])) / 2**20
 
 
 def room_for_threads() -> dict[str, int]:
@@ -104,11 +102,8 @@ def room_for_threads() -> dict[str, int]:
     with suppress(OSError, ValueError):
         running = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[2])
         for name in "pid_max", "threads-max":
-            rooms[f"kernel.{name}"] = _number(Path("/proc/sys/kernel", name)) - running
-    for group in _control_groups():
-        with suppress(OSError, ValueError):
-            rooms[str(group / "pids.max")] = _number(group / "pids.max") - _number(group / "pids.current")
-    return rooms
+            rooms[f"kernel.{name}"] = int(Path("/proc/sys/kernel", name).read_text()) - running
+    return rooms | control_groups.room_for_threads()
 
 
 def _raise_limit(which: int, needed: int, wanted: str, command: str) -> None:
@@ -124,17 +119,3 @@ def _raise_limit(which: int, needed: int, wanted: str, command: str) -> None:
 def _own_threads() -> int:
     found = (process.info for process in psutil.process_iter(["uids", "num_threads"]))
     return sum(info["num_threads"] or 0 for info in found if info["uids"] and info["uids"].real == os.getuid())
-
-
-def _control_groups() -> list[Path]:
-    """This process's control group and those above it, any of which may set a limit."""
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            if line.startswith("0::"):
-                group = Path(line.removeprefix("0::/"))
-                return [Path("/sys/fs/cgroup", part) for part in (group, *group.parents)]
-    return []
-
-
-def _number(path: Path) -> int:
-    return int(path.read_text())
