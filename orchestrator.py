@@ -1,40 +1,56 @@
 """Conducts one run: start the nodes, give them labels, run the workloads, inject churn, collect and check."""
 
 from emulator import interrupts
+from emulator.errors import RunFailed, failures_as
 from emulator.measure.fidelity import fidelity_warnings
 from emulator.output.runfolder import Recorder
 from emulator.progress import Progress, no_progress
+from emulator.run.methods import Method
 from emulator.run.network import Network
 from emulator.run.phases import Phases
 from emulator.run.plan import Plan
 from emulator.run.steps import churning, joining, querying, settling
 
+PATIENCE_S = 3.0
+"""How long an interrupted run may take to reach a safe place."""
+
 
 def conduct(plan: Plan, recorder: Recorder, progress: Progress = no_progress) -> None:
-    """However the run ends, its nodes are gone afterwards and `recorder.info` says how it went."""
+    """However the run ends, its nodes are gone afterwards and `recorder.info` says how it went.
+
+    A run that is cut short raises `RunFailed` or `KeyboardInterrupt`, and nothing else.
+    """
     info = recorder.info
     info.notes += plan.notes
-    try:
-        for method in plan.methods:
-            with interrupts.deferred(), Network(plan, method, recorder) as network:
-                phases = Phases(network, progress)
-                build(phases)
-                query_in_peace(phases)
-                if plan.schedule.duration_s:
-                    churn(phases)
-                    recover(phases)
-            progress(method.name, "done", 1, 1)
-        info.status = "complete"
-    except KeyboardInterrupt:
-        info.status = "interrupted"
-        raise
-    except Exception as error:
-        info.status, info.error = "failed", str(error) or type(error).__name__
-        raise
-    finally:
-        info.verdict = "invalid" if info.problems else "valid" if info.status == "complete" else "unknown"
-        info.warnings += fidelity_warnings(info)
-        recorder.close()
+    with interrupts.deferred():
+        try:
+            for method in plan.methods:
+                with interrupts.deferred(PATIENCE_S), failures_as(RunFailed, f"The run of {method.name}"):
+                    run_method(plan, method, recorder, progress)
+            info.status = "complete"
+        except KeyboardInterrupt as interrupt:
+            info.status = "interrupted"
+            if isinstance(interrupt, interrupts.Abort) or isinstance(interrupt.__context__, interrupts.Abort):
+                info.warnings.append("The run was stopped in mid-step, so its last phase may be counted in part.")
+            raise
+        except RunFailed as error:
+            info.status, info.error = "failed", str(error)
+            raise
+        finally:
+            info.verdict = "invalid" if info.problems else "valid" if info.status == "complete" else "unknown"
+            info.warnings += fidelity_warnings(info)
+            recorder.close()
+
+
+def run_method(plan: Plan, method: Method, recorder: Recorder, progress: Progress) -> None:
+    with Network(plan, method, recorder) as network:
+        phases = Phases(network, progress)
+        build(phases)
+        query_in_peace(phases)
+        if plan.schedule.duration_s:
+            churn(phases)
+            recover(phases)
+    progress(method.name, "done", 1, 1)
 
 
 def build(phases: Phases) -> None:

@@ -1,20 +1,41 @@
 """The command line, and the one place where errors become messages and exit statuses."""
 
-import signal
 import sys
+from collections.abc import Callable
+from functools import wraps
 from importlib import import_module, metadata
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from emulator import interrupts
 from emulator.errors import BadInput, RunFailed
-from skipyard.terminal import BAD_INPUT, FAILED, INTERRUPTED, complain
+from skipyard.streams import OutputLost, Stream, guard_streams
+from skipyard.terminal import BAD_INPUT, FAILED, INTERRUPTED, READER_LEFT, complain
 
 COMMANDS = "run", "report", "campaign", "reproduce", "labels", "shell", "bench", "fuzz"
+WRITE_A_FOLDER = "run", "report", "campaign", "compare", "reproduce"
+"""These go on when their output is lost."""
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _add(name: str, command: Callable[..., None]) -> None:
+    @app.command(name)
+    @wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except KeyboardInterrupt:
+            raise typer.Exit(INTERRUPTED) from None
+        except SystemExit as error:  # The status is ours to set. The shell ends this way on SIGTERM.
+            if error.code == INTERRUPTED:
+                raise
+            raise RunFailed(f"A method's code called sys.exit({error.code!r}).") from None
+
+
 for name in COMMANDS:
-    app.command(name)(import_module(f"skipyard.commands.{name}").command)
+    _add(name, import_module(f"skipyard.commands.{name}").command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -25,22 +46,28 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """A peer-to-peer emulator: one process per node, checked answers, figures fit to print."""
+    if isinstance(context.obj, Stream):
+        context.obj.is_result = context.invoked_subcommand not in WRITE_A_FOLDER
 
 
 def main() -> None:
-    for number in signal.SIGTERM, signal.SIGHUP:
-        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, signal.default_int_handler)
+    interrupts.install()
+    output = guard_streams()
     try:
-        app(prog_name="skipyard")
-    except BadInput as error:
+        try:
+            app(prog_name="skipyard", obj=output)
+        finally:
+            sys.stdout.flush()
+    except (BadInput, RunFailed) as error:
         complain(str(error))
-        sys.exit(BAD_INPUT)
-    except RunFailed as error:
-        complain(str(error))
-        sys.exit(FAILED)
+        sys.exit(BAD_INPUT if isinstance(error, BadInput) else FAILED)
+    except OutputLost as error:
+        if not error.reader_left:
+            complain(str(error))
+        sys.exit(READER_LEFT if error.reader_left else FAILED)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

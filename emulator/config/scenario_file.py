@@ -2,9 +2,11 @@
 
 import copy
 import difflib
+import os
 import re
+import sys
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,9 @@ from emulator.inputs.formats.toml import read_toml
 from topologies.method_names import MethodName
 
 BUNDLED = Path(__file__).with_name("scenarios")
-PATH_KEYS = (("labels", "file"), ("churn", "trace"), ("network", "matrix"))
+PATH_KEYS = (("labels", "file"), ("churn", "trace"), ("network", "matrix"), ("queries", "log"))
+KEPT_INPUTS, KEPT_MODULES = "inputs", "modules"
+"""A folder of results has its inputs in inputs/*/, and users' importable code in inputs/*/modules/."""
 DEFAULT_SHAPES = {"weibull": 0.5, "pareto": 3.0}
 DEFAULT_FAULT_SHARE, DEFAULT_FAULT_S = 0.3, 10.0
 CONNECTIONS_PER_MACHINE, MIN_CONNECTIONS = 72_000, 16
@@ -37,6 +41,7 @@ def load_scenario(source: str | Path | None = None, overrides: Mapping[str, Any]
     keys = read_toml(path)
     if "sweep" in keys or "repeats" in keys:
         raise BadInput(f"{source} has `sweep` or `repeats`, so it is a campaign: use `skipyard campaign`.")
+    find_kept_modules(path.parent)
     return make_scenario(with_absolute_paths(keys, path.parent), overrides)
 
 
@@ -93,24 +98,65 @@ def with_overrides(keys: Keys, overrides: Mapping[str, Any]) -> Keys:
 
 
 def with_absolute_paths(keys: Keys, folder: Path) -> Keys:
-    def absolute(path: str | Path) -> str:
-        return str((folder / Path(path).expanduser()).resolve())
+    return keys_with_files(keys, lambda file: _absolute(folder / Path(file).expanduser()))
 
+
+def _absolute(path: Path) -> str:
+    if re.search(r"[\ud800-\udfff]", str(path)):
+        raise BadInput(f"The name {bytes(path)!r} is not UTF-8, so a scenario cannot hold it. Rename the file.")
+    try:
+        # A pipe, such as the shell's <(...), has no name but the one that it was given.
+        return str(path.absolute() if path.is_fifo() else path.resolve())
+    except (OSError, RuntimeError, ValueError):  # Whoever reads it says what is wrong with it.
+        return str(path.absolute())
+
+
+def keys_with_files(keys: Keys, moved: Callable[[str], str]) -> Keys:
+    """The same keys, with each input and each method's file at `moved(file)`."""
     keys = copy.deepcopy(keys)
     for section, key in PATH_KEYS:
         table = keys.get(section)
         if isinstance(table, dict) and isinstance(table.get(key), str | Path) and table[key]:
-            table[key] = absolute(table[key])
+            table[key] = moved(str(table[key]))
     if isinstance(methods := keys.get("methods"), list):
         keys["methods"] = [
-            str(MethodName.parse(method).with_files(absolute)) if isinstance(method, str) else method
-            for method in methods
+            str(MethodName.parse(method).with_files(moved)) if isinstance(method, str) else method for method in methods
         ]
     return keys
 
 
-def to_toml(scenario: Scenario) -> str:
-    text = tomli_w.dumps(_without_none(msgspec.to_builtins(scenario)))
+def with_files(scenario: Scenario, moved: Callable[[str], str]) -> Scenario:
+    return msgspec.convert(keys_with_files(msgspec.to_builtins(scenario), moved), Scenario)
+
+
+def input_files(scenario: Scenario) -> list[Path]:
+    """The inputs and the methods' files that it names, each once."""
+    code = (file for method in scenario.methods for file in MethodName.parse(method).files)
+    return list(map(Path, dict.fromkeys([*data_files(scenario).values(), *code])))
+
+
+def data_files(scenario: Scenario) -> dict[str, str]:
+    """The inputs that it names, by their dotted keys."""
+    named = {f"{section}.{key}": getattr(getattr(scenario, section), key, None) for section, key in PATH_KEYS}
+    return {key: file for key, file in named.items() if file}
+
+
+def find_kept_modules(folder: Path) -> None:
+    """Let the "module:Class" methods that a folder of results has kept be imported, ahead of any others."""
+    for modules in map(str, sorted(folder.absolute().glob(f"{KEPT_INPUTS}/*/{KEPT_MODULES}"))):
+        if modules not in sys.path:
+            sys.path.insert(0, modules)
+
+
+def to_toml(scenario: Scenario, folder: Path | None = None) -> str:
+    """For a file in `folder`, if that is given: its paths are then relative."""
+    if folder is not None:
+        scenario = with_files(scenario, lambda file: os.path.relpath(file, folder.resolve()))
+    return keys_to_toml(msgspec.to_builtins(scenario))
+
+
+def keys_to_toml(keys: Keys) -> str:
+    text = tomli_w.dumps(_without_none(keys))
     # `read_toml` takes a short escape for a Windows path or a pattern in the wrong quotes, so write the long ones.
     return re.sub(r"\\(.)", lambda escape: _LONG_ESCAPES.get(escape[1], escape[0]), text)
 

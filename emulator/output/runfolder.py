@@ -1,21 +1,44 @@
 """Where a run's records go. The folder is written as the run goes, so a killed run keeps what it had measured."""
 
+import os
 import platform
+import re
+import shutil
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
-from typing import BinaryIO
+from tempfile import TemporaryFile
+from typing import Any
 
 import msgspec
 import zmq
 
 from emulator.config.scenario import Scenario
-from emulator.config.scenario_file import to_toml
+from emulator.config.scenario_file import KEPT_INPUTS, to_toml
 from emulator.engines.machine import describe_machine
-from emulator.errors import BadInput, RunFailed
+from emulator.errors import BadInput, RunFailed, failures_as
+from emulator.output.kept_inputs import keep_inputs
 from emulator.output.records import RunInfo, Table
+from topologies.method_names import MethodName
 
-_encode = msgspec.json.Encoder().encode
+FIRST_TABLES = "queries.jsonl", "nodes.jsonl", "events.jsonl"
+"""These exist even while they are empty."""
+BUFFER_BYTES = 1 << 16
+RESERVE_BYTES = 1 << 19
+"""Held back while the run goes, so that a disk which fills up still has room for run.json and a plain report."""
+
+
+def _plain(value: Any) -> Any:
+    """A user's workload may put NumPy's values into a row."""
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"A record cannot hold {value!r}, which is a {type(value).__name__}.")
+    return value.tolist()
+
+
+_encode = msgspec.json.Encoder(enc_hook=_plain).encode
 
 
 class Recorder:
@@ -30,7 +53,10 @@ class Recorder:
         )
 
     def write(self, table: Table, row: object) -> None:
-        pass
+        """Add a row to a table."""
+
+    def append(self, name: str, data: bytes) -> None:
+        """Add to any other file below the folder, such as a log."""
 
     def save(self) -> None:
         """Make `info` and the rows so far survive a kill."""
@@ -40,42 +66,123 @@ class Recorder:
 
 
 class RunFolder(Recorder):
-    def __init__(self, path: Path, scenario: Scenario) -> None:
+    """Writes a run's folder. After a write has failed it takes no more rows, so a table never has a hole in it."""
+
+    def __init__(self, path: Path, scenario: Scenario, shared_inputs: Path | None = None) -> None:
+        """The inputs are kept in the folder itself, or in `shared_inputs`."""
         super().__init__(scenario)
-        self.path = path
-        self.info.versions = versions()
+        self.path = path.absolute()  # A user's code may change the working folder.
+        self.info.versions = versions(name for entry in scenario.methods for name in MethodName.parse(entry).packages)
         self.info.machine = describe_machine()
-        claim_folder(path, "scenario.toml", to_toml(scenario))
-        self._files: dict[Table, BinaryIO] = {}
-        for table in "queries", "nodes", "events":
-            (path / f"{table}.jsonl").touch()
-        self.save()
+        self._waiting: dict[str, bytearray] = {name: bytearray() for name in FIRST_TABLES}
+        self._failure: RunFailed | None = None
+        self._reserve = ExitStack()
+        claim_folder(path, "scenario.toml", "")
+        try:
+            with failures_as(BadInput, f"Setting up {path}"):
+                self._fill(scenario, shared_inputs or self.path / KEPT_INPUTS)
+        except BaseException:
+            self._vacate()
+            raise
 
     def write(self, table: Table, row: object) -> None:
-        try:
-            if table not in self._files:
-                self._files[table] = (self.path / f"{table}.jsonl").open("ab")
-            self._files[table].write(_encode(row) + b"\n")
-        except OSError as error:
-            raise self._unwritable(error) from None
+        self.append(f"{table}.jsonl", _encode(row) + b"\n")
+
+    def append(self, name: str, data: bytes) -> None:
+        if self._failure is None:
+            waiting = self._waiting.setdefault(name, bytearray())
+            waiting += data
+            if len(waiting) > BUFFER_BYTES:
+                with self._writing():
+                    self._flush(name)
 
     def save(self) -> None:
-        try:
-            for file in self._files.values():
-                file.flush()
-            draft = self.path / "run.json.part"
-            draft.write_bytes(msgspec.json.format(_encode(self.info)) + b"\n")
-            draft.replace(self.path / "run.json")
-        except OSError as error:
-            raise self._unwritable(error) from None
+        if self._failure is None:
+            with self._writing():
+                for name in list(self._waiting):
+                    self._flush(name)
+                self._write_info()
 
     def close(self) -> None:
-        self.save()
-        for file in self._files.values():
-            file.close()
+        """Raises only if the run had been complete until now: otherwise its first cause stands."""
+        info = self.info
+        with self._reserve, suppress(RunFailed):
+            self.save()
+        if self._failure is None:
+            return
+        was_complete = info.status == "complete"
+        if was_complete:
+            info.status, info.error = "failed", str(self._failure)
+            info.verdict = "invalid" if info.problems else "unknown"
+        info.warnings.append("The last records could not be written, so the last phase's figures may lack some rows.")
+        with suppress(OSError):
+            self._write_info()
+        if was_complete:
+            raise self._failure
 
-    def _unwritable(self, error: OSError) -> RunFailed:
-        return RunFailed(f"Cannot write to {self.path}: {error.strerror}.")
+    def _fill(self, scenario: Scenario, store: Path) -> None:
+        kept = keep_inputs(scenario, store)
+        self.info.inputs = kept.files
+        self.info.warnings += kept.warnings
+        with self._writing():
+            write_whole(self.path / "scenario.toml", to_toml(kept.scenario, self.path).encode())
+        self.save()
+        with suppress(OSError):
+            # It has no name, so it goes even if we are killed. Random, or a file system might compress it away.
+            reserve = self._reserve.enter_context(TemporaryFile(dir=self.path, buffering=0))  # noqa: SIM115
+            reserve.write(os.urandom(RESERVE_BYTES))
+
+    def _vacate(self) -> None:
+        """Nothing has run, so leave the folder empty, and fit for the next try."""
+        self._reserve.close()
+        shutil.rmtree(self.path / KEPT_INPUTS, ignore_errors=True)
+        for name in "run.json", *FIRST_TABLES, "scenario.toml":
+            with suppress(OSError):
+                (self.path / name).unlink()
+
+    def _flush(self, name: str) -> None:
+        """All that is waiting, or none of it."""
+        waiting, path = self._waiting.pop(name), self.path / name
+        if path.parent != self.path:
+            path.parent.mkdir(exist_ok=True)
+        size = path.stat().st_size if path.exists() else 0
+        try:
+            with path.open("ab") as file:
+                file.write(waiting)
+        except OSError:
+            with suppress(OSError):
+                os.truncate(path, size)
+            raise
+
+    def _write_info(self) -> None:
+        info = self.info
+        # Messages quote users' text, which may have bytes that are no characters.
+        info.error = info.error and _encodable(info.error)
+        for sentences in info.problems, info.warnings, info.notes:
+            sentences[:] = map(_encodable, sentences)
+        write_whole(self.path / "run.json", msgspec.json.format(_encode(info)) + b"\n")
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._failure = RunFailed(f"Cannot write to {self.path}: {error.strerror}.")
+            raise self._failure from None
+
+
+def _encodable(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Whatever happens meanwhile, the file has its old content or the new."""
+    draft = path.with_name(f"{path.name}.part")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def claim_folder(path: Path, first_file: str, text: str) -> None:
@@ -93,11 +200,18 @@ def claim_folder(path: Path, first_file: str, text: str) -> None:
         raise BadInput(f"Cannot write to {path}: {error.strerror}.") from None
 
 
-def versions() -> dict[str, str]:
-    found = {"python": platform.python_version(), "libzmq": zmq.zmq_version()}
-    for package in "skipyard", "pyzmq", "multiprocess", "msgspec", "wordfreq":
-        try:
+def versions(others: Iterable[str] = ()) -> dict[str, str]:
+    """Of Python, of Skipyard and all that it requires, and of those `others` that are installed."""
+    found = {
+        "python": platform.python_version(),
+        "unicode": unicodedata.unidata_version,
+        "libzmq": zmq.zmq_version(),
+        "skipyard": "unknown",
+    }
+    required: list[str] = []
+    with suppress(metadata.PackageNotFoundError):
+        required = [re.split(r"[^\w.-]", line)[0] for line in metadata.requires("skipyard") or () if ";" not in line]
+    for package in filter(None, ["skipyard", *required, *others]):
+        with suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            found[package] = "unknown"
     return found

@@ -1,12 +1,17 @@
+"""The command `skipyard run`."""
+
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 from emulator.config.scenario_file import load_scenario
-from emulator.errors import RunFailed
+from emulator.errors import BadInput, RunFailed, failures_as
 from emulator.run.plan import Plan
 from skipyard.commands import options
 from skipyard.commands.report import print_results
 from skipyard.running import fresh_folder, run_plan
-from skipyard.terminal import FAILED, INTERRUPTED, complain, progress_bars, say
+from skipyard.terminal import FAILED, complain, progress_bars, say
 
 
 def command(
@@ -20,19 +25,31 @@ def command(
     engine: options.EngineName = None,
     seed: options.Seed = None,
     settings: options.Set = None,
+    graphs: Annotated[bool, typer.Option("--graphs", help="Write each phase's links as GraphML.")] = False,
 ) -> None:
     """Run one scenario, check it, and write its figures and report."""
     overrides = options.overrides(settings, nodes, methods, labels, column, encoding, engine, seed)
-    plan, out = Plan(load_scenario(scenario, overrides)), out or fresh_folder("run")
+    with failures_as(BadInput, "Preparing the run"):
+        plan = Plan(load_scenario(scenario, overrides | ({"graphs": True} if graphs else {})))
+    out = out or fresh_folder("run")
+    folder = out.absolute()  # A user's code may change the working folder.
     for note in plan.notes:
         say(note)
     try:
         with progress_bars() as progress:
             info, summary = run_plan(plan, out, progress)
     except KeyboardInterrupt:
-        complain(f"Interrupted. What was measured is in {out}.")
-        raise typer.Exit(INTERRUPTED) from None
+        complain(f"Interrupted. {_what_is_left(folder)}")
+        raise
     except RunFailed as error:
-        raise RunFailed(f"{error}\nThe run failed. What was measured is in {out}.") from None
-    print_results(out, summary)
+        raise RunFailed(f"{error}\n{_what_is_left(folder)}") from None
+    print_results(out if out.absolute() == folder else folder, summary)
     raise typer.Exit(0 if info.verdict == "valid" else FAILED)
+
+
+def _what_is_left(folder: Path) -> str:
+    if not (folder / "run.json").exists():
+        return f"There are no results in {folder}."
+    if not (folder / "report.html").exists():
+        return f"What was measured is in {folder}. `skipyard report` makes its report."
+    return f"What was measured is in {folder}."
