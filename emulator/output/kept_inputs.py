@@ -5,21 +5,31 @@ clash, and a kept file that was edited shows.
 """
 
 import hashlib
+import math
 import re
 import shutil
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
+
+from msgspec.structs import replace
 
 from emulator.config.scenario import Scenario
 from emulator.config.scenario_file import KEPT_INPUTS, KEPT_MODULES, data_files, input_files, with_files
 from emulator.errors import BadInput
+from emulator.inputs.draws import SUFFIX, Draw, is_saved_draw
 from emulator.output import method_files
 from emulator.output.records import InputInfo
 from topologies.method_names import MethodName
 
 NAME_DIGITS = 8
+LARGE_BYTES = 2 << 20
+
+Draws = Mapping[str, Draw[Any]]
+"""By the dotted key that names the input."""
 
 
 @dataclass
@@ -32,14 +42,18 @@ class Kept:
     warnings: list[str] = field(default_factory=list)
 
 
-def keep_inputs(scenario: Scenario, store: Path) -> Kept:
-    """Copy into `store` what is not there yet."""
+def keep_inputs(scenario: Scenario, store: Path, draws: Draws | None = None) -> Kept:
+    """Copy into `store` what is not there yet. Of a large file or a pipe, keep its draw instead, if it has one."""
     store, kept, copies = store.resolve(), Kept(scenario), {}
-    data = data_files(scenario).values()
+    data = data_files(scenario)
     try:
         for file in input_files(scenario):
-            group = [file] if str(file) in data else method_files.files_of(file.parent, [file])
-            copies[str(file)] = str(_keep_group(file.parent, group, store, kept) / file.name)
+            keys = [key for key, named in data.items() if named == str(file)]
+            draw = (draws or {}).get(keys[0]) if len(keys) == 1 else None
+            if not (copy := draw and _keep_draw(file, draw, store, kept)):
+                group = [file] if keys else method_files.files_of(file.parent, [file])
+                copy = _keep_group(file.parent, group, store, kept) / file.name
+            copies[str(file)] = str(copy)
         for package in dict.fromkeys(name for entry in scenario.methods for name in MethodName.parse(entry).packages):
             if (home := method_files.home_of(package)) and (group := method_files.sources(home, package)):
                 _keep_group(home, method_files.files_of(home, group), store, kept, KEPT_MODULES)
@@ -59,6 +73,24 @@ def checksum(path: Path) -> str:
 def _checksum(path: Path, *_version: int) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _keep_draw(file: Path, draw: Draw[Any], store: Path, kept: Kept) -> Path | None:
+    """None if the file itself is the better thing to keep."""
+    size_bytes, name = file.stat().st_size if file.is_file() else math.inf, file.name
+    if not is_saved_draw(file):
+        if size_bytes <= LARGE_BYTES:
+            return None
+        draw, name = replace(draw, drawn_from=checksum(file) if file.is_file() else None), name + SUFFIX
+    content = file.read_bytes() if is_saved_draw(file) else draw.saved()
+    if len(content) > size_bytes:
+        return None
+    digest = hashlib.sha256(content).hexdigest()
+    copy = store / digest[:NAME_DIGITS] / name
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    copy.write_bytes(content)
+    kept.files.append(InputInfo(str(copy.relative_to(store.parent)), str(file), digest, len(content), draw.drawn_from))
+    return copy
 
 
 def _keep_group(root: Path, files: list[Path], store: Path, kept: Kept, inner: str = "") -> Path:

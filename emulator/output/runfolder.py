@@ -20,7 +20,7 @@ from emulator.config.scenario import Scenario
 from emulator.config.scenario_file import KEPT_INPUTS, to_toml
 from emulator.engines.machine import describe_machine
 from emulator.errors import BadInput, RunFailed, failures_as
-from emulator.output.kept_inputs import keep_inputs
+from emulator.output.kept_inputs import Draws, Kept, keep_inputs
 from emulator.output.records import RunInfo, Table
 from topologies.method_names import MethodName
 
@@ -68,8 +68,10 @@ class Recorder:
 class RunFolder(Recorder):
     """Writes a run's folder. After a write has failed it takes no more rows, so a table never has a hole in it."""
 
-    def __init__(self, path: Path, scenario: Scenario, shared_inputs: Path | None = None) -> None:
-        """The inputs are kept in the folder itself, or in `shared_inputs`."""
+    def __init__(
+        self, path: Path, scenario: Scenario, draws: Draws | None = None, shared_inputs: Path | None = None
+    ) -> None:
+        """The inputs are kept in the folder itself, or whole in `shared_inputs`, which other runs use too."""
         super().__init__(scenario)
         self.path = path.absolute()  # A user's code may change the working folder.
         self.info.versions = versions(name for entry in scenario.methods for name in MethodName.parse(entry).packages)
@@ -80,7 +82,8 @@ class RunFolder(Recorder):
         claim_folder(path, "scenario.toml", "")
         try:
             with failures_as(BadInput, f"Setting up {path}"):
-                self._fill(scenario, shared_inputs or self.path / KEPT_INPUTS)
+                store = shared_inputs or self.path / KEPT_INPUTS
+                self._fill(keep_inputs(scenario, store, None if shared_inputs else draws))
         except BaseException:
             self._vacate()
             raise
@@ -120,8 +123,7 @@ class RunFolder(Recorder):
         if was_complete:
             raise self._failure
 
-    def _fill(self, scenario: Scenario, store: Path) -> None:
-        kept = keep_inputs(scenario, store)
+    def _fill(self, kept: Kept) -> None:
         self.info.inputs = kept.files
         self.info.warnings += kept.warnings
         with self._writing():
