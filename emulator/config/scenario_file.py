@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import math
 import os
 import re
 import sys
@@ -48,6 +49,7 @@ def load_scenario(source: str | Path | None = None, overrides: Mapping[str, Any]
 def make_scenario(keys: Keys, overrides: Mapping[str, Any] | None = None) -> Scenario:
     keys = with_absolute_paths(with_overrides(keys, overrides or {}), Path.cwd())
     _refuse_unknown(keys, msgspec.inspect.type_info(Scenario), "")
+    _refuse_odd_values(keys.get("params", {}), "params")
     try:
         return _filled_in(msgspec.convert(keys, Scenario), keys)
     except msgspec.ValidationError as error:
@@ -152,7 +154,8 @@ def to_toml(scenario: Scenario, folder: Path | None = None) -> str:
     """For a file in `folder`, if that is given: its paths are then relative."""
     if folder is not None:
         scenario = with_files(scenario, lambda file: os.path.relpath(file, folder.resolve()))
-    return keys_to_toml(msgspec.to_builtins(scenario))
+    # An empty list would be in the way of someone who adds [[faults]] to the file.
+    return keys_to_toml({key: value for key, value in msgspec.to_builtins(scenario).items() if value != []})
 
 
 def keys_to_toml(keys: Keys) -> str:
@@ -163,7 +166,7 @@ def keys_to_toml(keys: Keys) -> str:
 
 def _without_none(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _without_none(inner) for key, inner in value.items() if inner is not None and inner != []}
+        return {key: _without_none(inner) for key, inner in value.items() if inner is not None}
     return [_without_none(inner) for inner in value] if isinstance(value, list) else value
 
 
@@ -218,15 +221,42 @@ def _refuse_unknown(value: Any, kind: msgspec.inspect.Type, prefix: str) -> None
             _refuse_unknown(inner, fields[key], f"{prefix}{key}.")
 
 
+def _refuse_odd_values(value: Any, where: str) -> None:
+    """In a free table, only what reaches the nodes and the saved scenario unchanged."""
+    if isinstance(value, dict | list):
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            _refuse_odd_values(inner, f"{where}.{key}")
+    elif not isinstance(value, str | int | float) or (isinstance(value, float) and not math.isfinite(value)):
+        raise BadInput(
+            f"Bad scenario key `{where}` = {value}: expected a finite number, text, true or false, a list or a table."
+        )
+
+
+def _described(kind: msgspec.inspect.Type) -> list[str]:
+    """The alternatives that a key may be, for those who have never heard of a union."""
+    match kind:
+        case msgspec.inspect.UnionType():
+            return [text for choice in kind.types for text in _described(choice)]
+        case msgspec.inspect.LiteralType():
+            return [f'"{value}"' for value in kind.values]
+        case msgspec.inspect.FloatType(ge=int(least) | float(least), le=int(most) | float(most)):
+            return [f"a number from {least:,g} to {most:,g}"]
+    return []
+
+
 def _explain(error: str, keys: Keys) -> str:
     problem, _, where = error.partition(" - at `$.")
     where = where.rstrip("`")
     for theirs, ours in ("`array`", "a list"), ("`object`", "a table"), ("`str`", "text"), (" | null", ""):
         problem = problem.replace(theirs, ours)
+    problem = re.sub(r"Object missing required field (\S+)", r"it needs \1", problem)
     kind = _all_keys(msgspec.inspect.type_info(Scenario)).get(re.sub(r"\[\d+]", "", where))
+    if kind and _table_type(kind) and problem.endswith("a list, got a table"):
+        problem += f"; write [[{where}]], with two brackets"
     kind = getattr(kind, "item_type", kind)
-    if isinstance(kind, msgspec.inspect.LiteralType):
-        problem = "expected one of " + ", ".join(f'"{value}"' for value in kind.values)
+    choices = _described(kind) if kind else []
+    if words := [choice for choice in choices if choice.startswith('"')]:
+        problem = "expected " + ("one of " + ", ".join(words) if words == choices else " or ".join(choices))
     value: Any = keys
     for part in re.findall(r"\w+", where):
         value = value[int(part)] if isinstance(value, list) else value[part]

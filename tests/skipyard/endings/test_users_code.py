@@ -30,7 +30,9 @@ def test_an_ideal_that_fails_fails_the_run(study, statement, message):
 
 def test_the_shell_does_not_end_well_when_an_ideal_exits(study):
     study.method("@classmethod\ndef ideal(cls, profiles, settings):\n    sys.exit(0)")
-    assert study.run("shell --engine sim --nodes 3 --labels tags.txt --method mine.py:Mine".split()) == 1
+    assert (
+        study.run(["shell", "--engine", "sim", "--nodes", "3", "--labels", "tags.txt", "--method", "mine.py:Mine"]) == 1
+    )
 
 
 def test_a_method_that_changes_the_working_folder_does_not_move_the_results(study):
