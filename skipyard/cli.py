@@ -3,17 +3,29 @@
 import sys
 from collections.abc import Callable
 from functools import wraps
-from importlib import import_module, metadata
+from importlib import metadata
 from typing import Annotated, Any
 
 import typer
 
 from emulator import interrupts
 from emulator.errors import BadInput, RunFailed
+from skipyard.commands import bench, campaign, fuzz, inputs, report, reproduce, run, shell
 from skipyard.streams import OutputLost, Stream, guard_streams
 from skipyard.terminal import BAD_INPUT, FAILED, INTERRUPTED, READER_LEFT, complain
 
-COMMANDS = "run", "report", "campaign", "reproduce", "labels", "shell", "bench", "fuzz"
+COMMANDS: dict[str, Callable[..., None]] = {
+    "run": run.command,
+    "report": report.command,
+    "campaign": campaign.command,
+    "reproduce": reproduce.command,
+    "labels": inputs.labels,
+    "uptimes": inputs.uptimes,
+    "latencies": inputs.latencies,
+    "shell": shell.command,
+    "bench": bench.command,
+    "fuzz": fuzz.command,
+}
 WRITE_A_FOLDER = "run", "report", "campaign", "compare", "reproduce"
 """These go on when their output is lost."""
 
@@ -34,8 +46,8 @@ def _add(name: str, command: Callable[..., None]) -> None:
             raise RunFailed(f"A method's code called sys.exit({error.code!r}).") from None
 
 
-for name in COMMANDS:
-    _add(name, import_module(f"skipyard.commands.{name}").command)
+for name, command in COMMANDS.items():
+    _add(name, command)
 
 
 def _print_version(wanted: bool) -> None:

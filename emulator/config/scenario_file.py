@@ -239,7 +239,7 @@ def _described(kind: msgspec.inspect.Type) -> list[str]:
             return [text for choice in kind.types for text in _described(choice)]
         case msgspec.inspect.LiteralType():
             return [f'"{value}"' for value in kind.values]
-        case msgspec.inspect.FloatType(ge=int(least) | float(least), le=int(most) | float(most)):
+        case msgspec.inspect.FloatType(ge=least, le=most) if least is not None and most is not None:
             return [f"a number from {least:,g} to {most:,g}"]
     return []
 
