@@ -28,7 +28,7 @@ FIRST_TABLES = "queries.jsonl", "nodes.jsonl", "events.jsonl"
 """These exist even while they are empty."""
 BUFFER_BYTES = 1 << 16
 RESERVE_BYTES = 1 << 19
-"""Held back while the run goes, so that a disk which fills up still has room for run.json and a plain report."""
+"""Enough for run.json and a report without figures."""
 
 
 def _plain(value: Any) -> Any:
@@ -129,10 +129,7 @@ class RunFolder(Recorder):
         with self._writing():
             write_whole(self.path / "scenario.toml", to_toml(kept.scenario, self.path).encode())
         self.save()
-        with suppress(OSError):
-            # It has no name, so it goes even if we are killed. Random, or a file system might compress it away.
-            reserve = self._reserve.enter_context(TemporaryFile(dir=self.path, buffering=0))  # noqa: SIM115
-            reserve.write(os.urandom(RESERVE_BYTES))
+        self._reserve.enter_context(reserved_room(self.path))
 
     def _vacate(self) -> None:
         """Nothing has run, so leave the folder empty, and fit for the next try."""
@@ -175,6 +172,16 @@ class RunFolder(Recorder):
 
 def _encodable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
+
+
+@contextmanager
+def reserved_room(folder: Path) -> Iterator[None]:
+    """Hold some of the disk back meanwhile, so that even if it fills up, the ending can be written afterwards."""
+    with ExitStack() as held:
+        with suppress(OSError):
+            # It has no name, so it goes even if we are killed. Random, or a file system might compress it away.
+            held.enter_context(TemporaryFile(dir=folder, buffering=0)).write(os.urandom(RESERVE_BYTES))
+        yield
 
 
 def write_whole(path: Path, content: bytes) -> None:
