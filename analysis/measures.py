@@ -5,6 +5,7 @@ What was not measured is NaN, never 0.
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,13 +29,19 @@ def counted(queries: pd.DataFrame) -> pd.DataFrame:
 
 
 def live(nodes: pd.DataFrame) -> pd.DataFrame:
-    """The nodes that were alive when their phase ended, with their `message_load`, `byte_load` and `storage`."""
+    """The nodes that were alive when their phase ended, with their loads under the names of the summary."""
     kept = nodes[nodes["alive"].fillna(True)]
     return kept.assign(
         message_load=kept["received"],
+        all_received=all_received(kept),
         byte_load=kept["bytes_received"],
         storage=kept["routing_entries"] + kept["stored_ids"],
     )
+
+
+def all_received(nodes: Any) -> Any:
+    """Query messages and upkeep, of one row of `nodes` or of many."""
+    return nodes["received"] + nodes["upkeep_received"]
 
 
 def total(values: pd.Series) -> float:

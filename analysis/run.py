@@ -115,10 +115,34 @@ class Run:
     def _churn_issues_s(self, method: str) -> pd.Series:
         return self.queries.loc[(self.queries["method"] == method) & (self.queries["phase"] == "churn"), "issued_s"]
 
+    def node(self, method: str, phase: str, number: float) -> dict[Any, Any]:
+        """One row of `nodes`."""
+        is_it = self.nodes["node"].eq(number) & self.nodes["method"].eq(method) & self.nodes["phase"].eq(phase)
+        return self.nodes[is_it].to_dict("records")[0]
+
+    @property
+    def is_valid(self) -> bool:
+        return bool(self.info["status"] == "complete" and self.info["verdict"] == "valid")
+
+    @property
+    def has_churn(self) -> bool:
+        """False if the churn phase only offered load: no node came or went, and no fault struck."""
+        is_disturbed = not self.events["event"].isin(["started", "joined"]).all()
+        return is_disturbed or self.scenario.get("churn", {}).get("model", "none") != "none"
+
+    @property
+    def has_delays(self) -> bool:
+        """Whether the scenario gives a message any time on its way."""
+        return any(self.scenario.get("network", {}).get(key) for key in _DELAYS)
+
+    @property
+    def timings_are_the_machines(self) -> bool:
+        """Whether a warning says that the machine could not keep up."""
+        return any("machine" in warning for warning in self.info.get("warnings") or ())
+
     def latency_is_result(self, phase: str) -> bool:
-        """False for queries issued back to back over links without delay: their latency is only the machine's."""
-        network = self.scenario.get("network", {})
-        return phase == "churn" or not self.scenario or any(network.get(key) for key in _DELAYS)
+        """False for processes that are queried back to back over links without delay: that measures the machine."""
+        return phase == "churn" or self.info.get("engine") == "sim" or self.has_delays
 
     def __repr__(self) -> str:
         return f"<Run {self.path}: {self.info['status']}, {self.info['verdict']}, {len(self.queries)} queries>"
@@ -133,7 +157,7 @@ def load_run(path: str | Path) -> Run:
         raise BadRunFolder(f"{folder} holds a campaign, not a single run. Its runs are in folders inside it.")
     if not any((folder / name).exists() for name in ["run.json", *(f"{table}.jsonl" for table in TABLES)]):
         raise BadRunFolder(f"{folder} is not a run folder: it has no run.json.")
-    info = _read_info(folder / "run.json")
+    info = read_info(folder)
     tables = {name: _read_table(folder / f"{name}.jsonl", columns) for name, columns in TABLES.items()}
     return Run(folder, info, _read_scenario(folder / "scenario.toml"), **tables)
 
@@ -158,8 +182,9 @@ def _read_bytes(file: Path) -> bytes:
         raise BadRunFolder(f"Cannot read {file}: {error.strerror}.") from error
 
 
-def _read_info(file: Path) -> dict[str, Any]:
-    unknown = {"status": "unknown", "verdict": "unknown"}
+def read_info(folder: Path) -> dict[str, Any]:
+    """The folder's run.json. It always has a `status` and a `verdict`."""
+    file, unknown = folder / "run.json", {"status": "unknown", "verdict": "unknown"}
     try:
         info = json.loads(_read_bytes(file))
     except (json.JSONDecodeError, UnicodeDecodeError):

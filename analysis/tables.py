@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,9 @@ from typing import Any
 import pandas as pd
 
 NOT_MEASURED = "–"
+
+Layout = Mapping[str, tuple[str, Callable[[float], str]]]
+"""For each heading of a table, a column of the summary and how to show it."""
 
 _MISREAD = re.compile(
     r"""
@@ -39,6 +43,16 @@ class Table:
             place < named if isinstance(named, int) else heading in named
             for place, heading in enumerate(self.rows.columns)
         ]
+
+
+def formatted(summary: pd.DataFrame, layout: Layout, always: Collection[str] = ()) -> pd.DataFrame:
+    """Method, phase, and those columns of the layout that have anything in them or are `always` shown."""
+    cells = {
+        heading: summary[column].map(show)
+        for heading, (column, show) in layout.items()
+        if heading in always or summary[column].notna().any()
+    }
+    return summary[["method", "phase"]].assign(**cells).reset_index(drop=True)
 
 
 def write_csv(table: pd.DataFrame, path: str | Path) -> None:
@@ -78,3 +92,9 @@ def percent(share: float) -> str:
     if share in (0, 1):
         return f"{share:z.0%}"
     return "<0.01%" if 0 < share < 0.0001 else ">99.99%" if 0.9999 < share < 1 else f"{share:z.2%}"
+
+
+def listed(items: Iterable[str]) -> str:
+    """As in "ssa, pier3 and dst"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last

@@ -19,6 +19,8 @@ _LOG_SCALE_ABOVE = 30  # Greatest value over least.
 
 @dataclass(frozen=True)
 class Chart:
+    """A drawn figure, with the name of its files and the numbers that it shows."""
+
     name: str
     caption: str
     figure: Figure
@@ -89,7 +91,7 @@ def draw_lines(ax: Axes, means: pd.DataFrame, x: str, looks: Looks) -> None:
 def draw_bars(ax: Axes, means: pd.DataFrame, x: str, shown: Looks, values: list[object]) -> None:
     """A group of bars for each of the values of `x`, a bar per method, with lines from `low` to `high`."""
     groups = {value: place for place, value in enumerate(values)}
-    width = 0.8 / len(shown)
+    width, size_pt = 0.8 / len(shown), style.pt(5)
     for index, (method, look) in enumerate(shown.items()):
         bars = means[means["method"] == method]
         offset = (index + 0.5) * width - 0.4
@@ -98,9 +100,9 @@ def draw_bars(ax: Axes, means: pd.DataFrame, x: str, shown: Looks, values: list[
             ax.bar(places, bars["mean"], width, yerr=error_bars(bars), error_kw={"lw": 0.7}, **look.bar())
         # An empty place would read as zero.
         for place in sorted(groups[value] + offset for value in groups.keys() - set(bars[x])):
-            ax.text(place, 0.03, "n/a", transform=ax.get_xaxis_transform(), size=5, rotation=90, ha="center")
+            ax.text(place, 0.03, "n/a", transform=ax.get_xaxis_transform(), size=size_pt, rotation=90, ha="center")
     ax.set_xlim(-0.55, len(groups) - 0.45)
     names = [style.printable(str(group), 24) for group in groups]
     ax.set_xticks(range(len(names)), names)
-    if len(names) * max(map(len, names)) > 44:
+    if len(names) * max(map(len, names)) * style.pt(1) > 44:
         ax.set_xticks(range(len(names)), names, rotation=30, ha="right", rotation_mode="anchor")

@@ -3,26 +3,40 @@
 from collections.abc import Iterator
 
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 
 from analysis import measures, style
-from analysis.figures.chart import Chart, Looks, scale_y, shown_in, spans_decades
+from analysis.figures.chart import Chart, Looks, scale_y, shown_in
+from analysis.figures.ranks import Load, draw_along, lorenz_chart, rank_chart, ranked_by
 from analysis.run import Run
 
-_LOG_RANKS_FROM = 1000  # Nodes. On a linear axis the few hot ones would vanish in the margin.
 _MAX_WINDOW = 100  # Nodes in the moving average, as in the SSA paper.
+_BY_RANK = {
+    "messages-by-rank": (
+        Load("message_load", "Messages received", "message_load"),
+        "Query messages that each node received in the steady phase, busiest node first. "
+        "The shading is what chance alone gives each method: as many messages, thrown evenly (95%).",
+    ),
+    "bytes-by-rank": (
+        Load("byte_load", "All bytes received", "all_received"),
+        "All bytes that each node received in the steady phase, upkeep included. "
+        "The shading is chance alone: as many messages of the mean size, thrown evenly.",
+    ),
+    "storage-by-rank": (
+        Load("storage", "Storage (entries)", "storage"),
+        "Routing entries plus stored IDs on each node, fullest node first. "
+        "The shading is chance alone: as many entries, thrown evenly.",
+    ),
+}
+_LORENZ = {"Query messages received": "message_load", "All bytes received": "byte_load"}
 
 
 def load_charts(run: Run, summary: pd.DataFrame, looks: Looks) -> Iterator[Chart]:
     nodes = measures.live(run.nodes[run.nodes["phase"] == "steady"])
-    by_messages, by_storage = _ranked(nodes, "message_load"), _ranked(nodes, "storage")
-    if not by_messages.empty:
-        caption = "Query messages that each node received in the steady phase, busiest node first."
-        yield _rank_chart("messages-by-rank", caption, by_messages, "message_load", looks)
-    if not by_storage.empty:
-        caption = "Routing entries plus stored IDs on each node, fullest node first."
-        yield _rank_chart("storage-by-rank", caption, by_storage, "storage", looks)
+    for name, (load, caption) in _BY_RANK.items():
+        if nodes[load.column].notna().any():
+            yield rank_chart(name, caption, ranked_by(nodes, load.column), load, looks)
+    by_storage = ranked_by(nodes, "storage")
     searches_text = [m for m in run.methods if run.method_info(m).get("workload") in ("substring", None)]
     labelled = by_storage[by_storage["method"].isin(searches_text)]
     if any(labelled["labels"]):
@@ -32,28 +46,8 @@ def load_charts(run: Run, summary: pd.DataFrame, looks: Looks) -> Iterator[Chart
     if len(points) > 1:
         caption = "Mean storage against mean path length over all steady queries: lower left is better."
         yield trade_off_chart(points, looks, caption)
-
-
-def _ranked(nodes: pd.DataFrame, load: str) -> pd.DataFrame:
-    ranked = nodes.dropna(subset=[load]).sort_values(["method", load, "node"], ascending=[True, False, True])
-    return ranked.assign(rank=ranked.groupby("method").cumcount() + 1)
-
-
-def _rank_chart(name: str, caption: str, ranked: pd.DataFrame, load: str, looks: Looks) -> Chart:
-    axis_name = {"message_load": "Messages received", "storage": "Storage (entries)"}[load]
-    with style.figure() as fig:
-        ax = fig.subplots()
-        _draw_by_rank(ax, ranked, load, looks)
-        if spans_decades([max(1, ranked.groupby("method")[load].median().min()), ranked[load].max()]):
-            style.log_scale(ax, ax.yaxis, with_zero=ranked[load].min() == 0)
-            ax.set_ylim(0.8 * ranked[load].min(), 1.3 * ranked[load].max())
-        else:
-            ax.set_ylim(bottom=0)
-        if ranked["rank"].max() >= _LOG_RANKS_FROM:
-            style.log_scale(ax, ax.xaxis)
-        ax.set(xlabel="Node, by rank", ylabel=axis_name)
-        style.legend(fig, shown_in(ranked, looks))
-    return Chart(name, caption, fig, ranked[["method", "rank", "node", load]])
+    if loads := {title: column for title, column in _LORENZ.items() if nodes[column].sum() > 0}:
+        yield lorenz_chart(nodes, loads, looks)
 
 
 def _label_length_chart(ranked: pd.DataFrame, looks: Looks) -> Chart:
@@ -66,7 +60,8 @@ def _label_length_chart(ranked: pd.DataFrame, looks: Looks) -> Chart:
     )
     with style.figure() as fig:
         ax = fig.subplots()
-        _draw_by_rank(ax, data, "moving_average", looks)
+        draw_along(ax, data, "rank", "moving_average", looks)
+        ax.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10])
         scale_y(ax, data["moving_average"])
         ax.set(xlabel="Node, by storage rank", ylabel="Label length (characters)")
         style.legend(fig, shown_in(data, looks))
@@ -77,16 +72,6 @@ def _label_length_chart(ranked: pd.DataFrame, looks: Looks) -> Chart:
     return Chart("label-length-by-storage-rank", caption, fig, data)
 
 
-def _draw_by_rank(ax: Axes, ranked: pd.DataFrame, y: str, looks: Looks) -> None:
-    shown = shown_in(ranked, looks)
-    for index, (method, look) in enumerate(shown.items()):
-        line = ranked[ranked["method"] == method]
-        # Markers take turns along the line, so that lines which coincide can still be told apart.
-        spacing = (0.2 * index / len(shown), 0.2) if len(line) > 20 else None
-        sns.lineplot(line, x="rank", y=y, estimator=None, ax=ax, markevery=spacing, mew=0.9, **look.line())
-    ax.locator_params(axis="x", integer=True, nbins=6, steps=[1, 2, 5, 10])
-
-
 def trade_off_chart(points: pd.DataFrame, looks: Looks, caption: str) -> Chart:
     """Storage against path length, with a line through the alphabet sizes of each method.
 
@@ -94,8 +79,10 @@ def trade_off_chart(points: pd.DataFrame, looks: Looks, caption: str) -> Chart:
     intervals of the last two (`storage_low`, ...) and a `panel` that keeps unlike settings apart.
     """
     panels = dict(list(points.groupby("panel", sort=False))) if "panel" in points else {"": points}
-    families = {style.family_and_alphabet(method)[0]: look for method, look in shown_in(points, looks).items()}
-    families = {name: style.Look(look.colour, look.marker) for name, look in families.items()}
+    # The line through a family's alphabets looks like its plainest member.
+    plainest_last = sorted(shown_in(points, looks), key=lambda method: (len(method), method), reverse=True)
+    plainest = {style.family_and_alphabet(method)[0]: looks[method] for method in plainest_last}
+    families = {name: plainest[name] for name, _ in map(style.family_and_alphabet, shown_in(points, looks))}
     several_alphabets = points["alphabet_size"].nunique() > 1
     with style.panels([str(title) for title in panels]) as (fig, axes):
         for ax, panel in zip(axes, panels.values(), strict=True):
@@ -122,4 +109,4 @@ def _draw_trade_off(ax: Axes, family: pd.DataFrame, look: style.Look, numbered: 
     if numbered:
         for size, place in zip(family["alphabet_size"], zip(x, y, strict=True), strict=True):
             if size > 0:
-                ax.annotate(f"{size:g}", place, xytext=(3, 3), textcoords="offset points", size=6)
+                ax.annotate(f"{size:g}", place, xytext=(3, 3), textcoords="offset points", size=style.pt(6))

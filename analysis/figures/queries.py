@@ -21,7 +21,9 @@ from analysis.figures.chart import (
     scale_y,
     show_percentages,
     shown_in,
+    spans_decades,
 )
+from analysis.figures.ranks import draw_along
 from analysis.run import Run
 
 _MAX_PATTERNS = 12
@@ -31,6 +33,11 @@ _MEANS = {
     "path_length": ("Path length (hops)", "Mean path length to the matching nodes"),
     "messages": ("Messages per query", "Mean number of query messages"),
     "results": ("Results per query", "Mean number of results, any false positives included"),
+}
+_DISTRIBUTIONS = {
+    "path_length": ("path-length", "Path length (hops)", "so many hops"),
+    "all_messages": ("messages", "All messages of a lookup", "so many messages, with answers and acknowledgements"),
+    "latency_ms": ("latency", "Latency (ms)", "so long"),
 }
 
 
@@ -46,6 +53,8 @@ class _Breakdown:
 
 def query_charts(run: Run, looks: Looks) -> Iterator[Chart]:
     steady = measures.counted(run.queries[run.queries["phase"] == "steady"])
+    yield from _lookup_charts(run, steady[steady["kind"] == "lookup"], looks)
+    steady = steady[steady["kind"] != "lookup"]
     for breakdown in _breakdowns(_in_users_order(steady, run.scenario.get("queries", {}).get("patterns", []))):
         queries, by = breakdown.queries, ["method", breakdown.column]
         searches_text = queries["kind"].isin(["word", "pattern"]).all()
@@ -59,6 +68,29 @@ def query_charts(run: Run, looks: Looks) -> Iterator[Chart]:
             caption = f"The share of all results that do not match, by {breakdown.name}."
             rates = _false_positive_rates(queries, by)
             yield from _chart("false_positive_rate", caption, "False-positive rate", rates, breakdown, looks)
+
+
+def _lookup_charts(run: Run, lookups: pd.DataFrame, looks: Looks) -> Iterator[Chart]:
+    """Lookups have no size to go along an axis, so these show how each measure is distributed."""
+    for measure, (name, axis_name, caption) in _DISTRIBUTIONS.items():
+        is_shown = measure != "latency_ms" or run.latency_is_result("steady")
+        if not is_shown or lookups[measure].isna().all():
+            continue
+        data = lookups.groupby(["method", measure]).size().rename("lookups").reset_index()
+        by_method = data.groupby("method")["lookups"]
+        data["cumulative_share"] = by_method.cumsum() / by_method.transform("sum")
+        with style.figure() as fig:
+            ax = fig.subplots()
+            draw_along(ax, data, measure, "cumulative_share", looks)
+            if spans_decades(lookups.groupby("method")[measure].median()):
+                style.log_scale(ax, ax.xaxis, with_zero=data[measure].min() == 0)
+            else:
+                ax.set_xlim(left=0)
+                ax.locator_params(axis="x", integer=measure != "latency_ms", nbins=7, steps=[1, 2, 5, 10])
+            ax.set(xlabel=axis_name, ylabel="Share of lookups", ylim=(-0.02, 1.03))
+            show_percentages(ax)
+            style.legend(fig, shown_in(data, looks))
+        yield Chart(f"lookup-{name}", f"The share of the steady lookups that took at most {caption}.", fig, data)
 
 
 def _in_users_order(queries: pd.DataFrame, patterns: list[str]) -> pd.DataFrame:

@@ -26,11 +26,15 @@ Route = Mapping[Any, Any]
 
 
 class Visit(NamedTuple):
+    """A node at a number of hops from the issuer: one dot."""
+
     node: int
     hops: int
 
 
 class _Key(NamedTuple):
+    """A key of the Skip Graph, with its place at level 0 and its node's membership vector."""
+
     rank: int
     text: str
     node: int
@@ -135,7 +139,7 @@ def _draw_tree(
     ax: Axes, route: Route, sent: list[tuple[Visit, Visit]], heights: dict[Visit, float], colour: str
 ) -> None:
     visits, depth, rows = list(heights), max(visit.hops for visit in heights), max(heights.values()) + 1
-    numbered = depth <= _MAX_NUMBERED_HOPS and rows <= _MAX_NUMBERED_ROWS
+    numbered = depth <= _MAX_NUMBERED_HOPS * _share_of_page(ax) and rows <= _MAX_NUMBERED_ROWS
     diameter_pt = 12.5 if numbered else max(2, min(6, 350 / max(depth, rows)))
     results = _results(route, visits)
     segments = [[(a.hops, heights[a]), (b.hops, heights[b])] for a, b in sent]
@@ -171,10 +175,16 @@ def _draw_tree(
     ax.spines["left"].set_visible(False)
     request = f"{style.printable(route['method'])}, “{style.printable(str(route['word']), 30)}”"
     counts = f"{_counted(len(sent), 'message')}, {_counted(len(route.get('deliveries') or []), 'result')}"
-    ax.set_title(f"{request}: {counts}", loc="left")
+    is_narrow = _share_of_page(ax) < style.pt(0.8)  # Then the legend needs a line of its own.
+    ax.set_title(f"{request}:\n{counts}\n" if is_narrow else f"{request}: {counts}", loc="left")
     kinds = {"issuer": ("s", "white"), "on the way": ("o", "white"), "result": ("o", colour)}
     handles = [Line2D([], [], ls="", marker=m, mfc=face, mec=style.GREY, mew=0.6) for m, face in kinds.values()]
     ax.legend(handles, list(kinds), ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderpad=0, handlelength=1)
+
+
+def _share_of_page(ax: Axes) -> float:
+    """How much of its usual width the figure has been given."""
+    return float(ax.figure.bbox.width / ax.figure.dpi / style.PAGE_WIDTH_IN)
 
 
 def _counted(count: int, thing: str) -> str:
@@ -195,8 +205,9 @@ def _draw_levels(ax: Axes, route: Route, keys: list[_Key], lists: list[tuple[int
     in_range = [place for place in of_results if keys[place].text.startswith(str(route["word"]))]
     marked = in_range or of_results
     middle = marked[len(marked) // 2] if marked else sum(key.text < str(route["word"]) for key in keys)
-    first = max(0, min(middle - _MAX_KEYS // 2, len(keys) - _MAX_KEYS))
-    window = range(first, min(len(keys), first + _MAX_KEYS))
+    room = max(4, int(_MAX_KEYS * _share_of_page(ax) / style.pt(1)))
+    first = max(0, min(middle - room // 2, len(keys) - room))
+    window = range(first, min(len(keys), first + room))
 
     # A row per list, with a gap between levels.
     heights = [row + 0.6 * len(prefix) for row, prefix in enumerate(lists)]
@@ -212,12 +223,12 @@ def _draw_levels(ax: Axes, route: Route, keys: list[_Key], lists: list[tuple[int
 
     separator = "." if any(digit > 9 for prefix in lists for digit in prefix) else ""
     names = [f"{separator.join(map(str, prefix))}…  level {len(prefix)}" if prefix else "level 0" for prefix in lists]
-    ax.set_yticks(heights, names, size=6)
+    ax.set_yticks(heights, names, size=style.pt(6))
     key_names = [f"{style.printable(keys[place].text, 14)} ({keys[place].node})" for place in window]
-    ax.set_xticks(window, key_names, rotation=90, size=6)
+    ax.set_xticks(window, key_names, rotation=90, size=style.pt(6))
     ax.set(xlim=(window[0] - 0.7, window[-1] + 0.7), ylim=(-0.8, heights[-1] + 0.8), xlabel="Key (node)")
     ax.grid(False)
     ax.tick_params(length=0)
     ax.spines[["left", "bottom"]].set_visible(False)
     part = f", keys {window[0] + 1} to {window[-1] + 1} of {len(keys)}" if len(window) < len(keys) else ""
-    ax.set_title(f"The Skip Graph: a row per list, by prefix of the membership vector{part}", loc="left")
+    ax.set_title(f"The Skip Graph: a row per list, by prefix of the membership vector{part}", loc="left", wrap=True)

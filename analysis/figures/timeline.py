@@ -19,6 +19,7 @@ _FAULT_NAMES = {"killed": "kill", "left": "leave", "paused": "pause", "partition
 _FAULT_ENDS = {"paused": "resumed", "partitioned": "healed"}
 _AXIS_NAMES = {
     "population": "Running nodes",
+    "strict_recall": "Strict recall",
     "recall": "Recall",
     "latency_p50_ms": "Median (ms)",
     "latency_p95_ms": "95th pct. (ms)",
@@ -29,24 +30,27 @@ _AXIS_NAMES = {
 
 
 def time_charts(run: Run, looks: Looks) -> Iterator[Chart]:
-    samples, bins, faults = _samples(run), query_bins(run), fault_spans(run)
+    samples, bins = _samples(run), query_bins(run)
+    faults = pd.concat([fault_spans(run), burst_spans(run)])
+    recall = "strict_recall" if bins["strict_recall"].notna().any() else "recall"
     wrong = ["wrong_links", "wrong_entries"] if samples["wrong_entries"].max() > 0 else ["wrong_links"]
     latencies = ["latency_p50_ms", "latency_p95_ms"]
     for name, caption, table, columns in [
         ("population", "Nodes that are alive and not paused.", samples, ["population"]),
-        ("recall", "The share of matching nodes reached, by when the query was issued.", bins, ["recall"]),
+        ("recall", "The share of matching nodes reached, by when the query was issued.", bins, [recall]),
         ("latency", "Query latency, timeouts included, by when the query was issued.", bins, latencies),
         ("upkeep", "Messages other than query messages.", samples, ["upkeep_per_node_per_s"]),
         ("wrong-links", "What differs from the ideal overlay of the live nodes.", samples, wrong),
     ]:
         if table[columns[0]].notna().any():
-            kept = ["method", "time_s", *(["queries"] if table is bins else []), *columns]
-            yield _chart(run, f"{name}-over-time", caption, table[kept], faults, looks)
+            beside = [] if table is samples else ["queries", "recall"] if name == "recall" else ["queries"]
+            data = table[list(dict.fromkeys(["method", "time_s", *beside, *columns]))]
+            yield _chart(run, f"{name}-over-time", caption, data, columns, faults, looks)
 
 
 def query_bins(run: Run) -> pd.DataFrame:
     """Recall and latency per method and stretch of the churn phase; `time_s` is the stretch's middle."""
-    queries = _on_churn_clock(run, measures.counted(run.queries[run.queries["phase"] == "churn"]), "issued_s")
+    queries = on_churn_clock(run, run.queries[run.queries["phase"] == "churn"], "issued_s")
     rows = []
     if not queries.empty:
         end_s = measures.earliest([schedule_end_s(run), queries["time_s"].max() + 1])
@@ -57,9 +61,12 @@ def query_bins(run: Run) -> pd.DataFrame:
             # An empty stretch gets a row too, so that the line has a gap there.
             for place in range(int(places[of_method.index].max()) + 1):
                 inside = of_method[places[of_method.index] == place]
-                latencies_ms = inside["latency_ms"].quantile([0.5, 0.95])
-                rows.append((method, (place + 0.5) * width_s, len(inside), measures.recall(inside), *latencies_ms))
-    return pd.DataFrame(rows, columns=["method", "time_s", "queries", "recall", "latency_p50_ms", "latency_p95_ms"])
+                counted = measures.counted(inside)
+                recalls = measures.strict_recall(inside), measures.recall(counted)
+                latencies_ms = counted["latency_ms"].quantile([0.5, 0.95])
+                rows.append((method, (place + 0.5) * width_s, len(counted), *recalls, *latencies_ms))
+    measured = ["strict_recall", "recall", "latency_p50_ms", "latency_p95_ms"]
+    return pd.DataFrame(rows, columns=["method", "time_s", "queries", *measured])
 
 
 def fault_spans(run: Run) -> pd.DataFrame:
@@ -69,7 +76,7 @@ def fault_spans(run: Run) -> pd.DataFrame:
     killed meanwhile, it ends when the scenario says, and failing that has no `end_s`.
     """
     planned: dict[object, dict[str, float]] = dict(enumerate(run.scenario.get("faults", [])))
-    events = _on_churn_clock(run, run.events.dropna(subset=["fault"]), "at_s")
+    events = on_churn_clock(run, run.events.dropna(subset=["fault"]), "at_s")
     rows = []
     for fault, of_fault in events.groupby("fault"):
         begun = of_fault[of_fault["event"].isin(list(_FAULT_NAMES))]
@@ -84,17 +91,23 @@ def fault_spans(run: Run) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["fault", "kind", "start_s", "end_s"])
 
 
+def burst_spans(run: Run) -> pd.DataFrame:
+    bursts = run.scenario.get("bursts", [])
+    rows = [("burst", burst["at_s"], burst["at_s"] + burst["for_s"]) for burst in bursts]
+    return pd.DataFrame(rows, columns=["kind", "start_s", "end_s"])
+
+
 def schedule_end_s(run: Run) -> float:
     """When churn and queries stop. The phase lasts longer, by each method's own wait for its last answers."""
     if "duration_s" in run.scenario.get("churn", {}):
         return float(run.scenario["churn"]["duration_s"])
     ended = [method for method in run.methods if run.phase_info(method, "churn").get("duration_s")]
     queries = run.queries[(run.queries["phase"] == "churn") & run.queries["method"].isin(ended)]
-    return float(_on_churn_clock(run, queries, "issued_s")["time_s"].max())
+    return float(on_churn_clock(run, queries, "issued_s")["time_s"].max())
 
 
 def _samples(run: Run) -> pd.DataFrame:
-    samples = _on_churn_clock(run, run.samples, "at_s")
+    samples = on_churn_clock(run, run.samples, "at_s")
     node_seconds = samples["population"] * samples["interval_s"]
     has_entries = samples["method"].isin([method for method in run.methods if run.stores_entries(method)])
     return samples.assign(
@@ -103,14 +116,16 @@ def _samples(run: Run) -> pd.DataFrame:
     )
 
 
-def _on_churn_clock(run: Run, table: pd.DataFrame, column: str) -> pd.DataFrame:
+def on_churn_clock(run: Run, table: pd.DataFrame, column: str) -> pd.DataFrame:
+    """The rows in order of `time_s`, which is `column` counted from the start of their method's churn phase."""
     starts_s = {method: run.churn_start_s(method) for method in run.methods}
     shifted = table.assign(time_s=table[column] - table["method"].map(starts_s).astype(float))
     return shifted.dropna(subset=["time_s"]).sort_values("time_s", kind="stable")
 
 
-def _chart(run: Run, name: str, caption: str, data: pd.DataFrame, faults: pd.DataFrame, looks: Looks) -> Chart:
-    columns = [column for column in data if column in _AXIS_NAMES]
+def _chart(
+    run: Run, name: str, caption: str, data: pd.DataFrame, columns: list[str], faults: pd.DataFrame, looks: Looks
+) -> Chart:
     shown = shown_in(data, looks)
     churn_s = schedule_end_s(run)
     end_s = 1.02 * data["time_s"].max()
@@ -137,8 +152,8 @@ def _draw_measure(ax: Axes, data: pd.DataFrame, column: str, shown: Looks) -> No
         step = max(1, len(line) // 6) if line[column].notna().all() else 1  # A lone point needs its marker.
         ax.plot(line["time_s"], line[column], markevery=(index * step // len(shown), step), **look.line())
     ax.set_ylabel(_AXIS_NAMES[column])
-    if column == "recall":
-        scale_recall(ax, data["recall"].min())
+    if column.endswith("recall"):
+        scale_recall(ax, data[column].min())
     elif column.startswith("wrong") and spans_decades([1, data[column].max()]):
         # The last few decide the time to repair, and would pass for none beside the peak.
         style.log_scale(ax, ax.yaxis, with_zero=True)

@@ -23,7 +23,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from analysis.style.methods import Look
+from analysis.style.methods import GREY, Look
 from analysis.tables import write_csv
 
 COLUMN_WIDTH_IN = 3.5
@@ -115,7 +115,7 @@ def figure(width_in: float = COLUMN_WIDTH_IN, height_in: float = 2.5) -> Iterato
 
 
 @contextmanager
-def panels(titles: Sequence[str]) -> Iterator[tuple[Figure, list[Axes]]]:
+def panels(titles: Sequence[str], *, share_y: bool = True) -> Iterator[tuple[Figure, list[Axes]]]:
     """A figure with axes for each title, on the same scales. One fills a column, more share the page."""
     count = len(titles)
     width_in = _size.get().width_in or (COLUMN_WIDTH_IN if count == 1 else PAGE_WIDTH_IN)
@@ -123,16 +123,20 @@ def panels(titles: Sequence[str]) -> Iterator[tuple[Figure, list[Axes]]]:
     columns = math.ceil(count / rows)
     with figure(width_in, 0.4 + 2.1 * rows) as fig:
         first = fig.add_subplot(rows, columns, 1)
-        others = [fig.add_subplot(rows, columns, i + 1, sharex=first, sharey=first) for i in range(1, count)]
+        shared = {"sharex": first, "sharey": first if share_y else None}
+        others = [fig.add_subplot(rows, columns, i + 1, **shared) for i in range(1, count)]
         for ax, title in zip([first, *others], titles, strict=True):
             ax.set_title("\n".join(map(printable, title.splitlines())))
         yield fig, [first, *others]
 
 
-def legend(fig: Figure, shown: Mapping[str, Look], *, bars: bool = False) -> None:
-    """Names the methods above the axes, where no data can lie."""
+def legend(fig: Figure, shown: Mapping[str, Look], *, bars: bool = False, band: str = "") -> None:
+    """Names the methods above the axes, where no data can lie. `band` says what shading stands for."""
     handles = [Patch(**look.bar()) if bars else Line2D([], [], **look.line()) for look in shown.values()]
     names = [printable(method) for method in shown]
+    if band:
+        handles.append(Patch(facecolor=GREY, alpha=0.25, linewidth=0))
+        names.append(band)
     handle_em = 3.2 if not bars and any(look.dashes for look in shown.values()) else 2
     widths_in = [pt(0.16 + 0.1 * handle_em + 0.055 * len(name)) for name in names]
     per_row = len(names) if sum(widths_in) < fig.get_figwidth() else fig.get_figwidth() // max(widths_in)

@@ -1,4 +1,5 @@
-import json
+"""`skipyard report`, its flags, and the closing lines that it shares with `skipyard run`."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,41 +11,97 @@ from skipyard.terminal import print_table, say
 if TYPE_CHECKING:
     import pandas as pd
 
+    from analysis.options import ReportOptions
+
+Shown = Annotated[
+    list[str] | None, typer.Option("--methods", metavar="A,B", help="Show only these methods, in this order.")
+]
+Renames = Annotated[
+    list[str] | None, typer.Option("--rename", metavar="OLD=NEW", help="Show a method under a new name. Repeatable.")
+]
+Width = Annotated[float | None, typer.Option(metavar="INCHES", help="Of every figure. Default: 3.5, or 7.16 if wide.")]
+FontSize = Annotated[float | None, typer.Option(metavar="POINTS", help="Of the figures' axis names. Default: 8.")]
+Svg = Annotated[bool, typer.Option("--svg", help="Write each figure as SVG too.")]
+
 _STATUSES = {"running": "is still going, or was killed", "interrupted": "was interrupted", "failed": "failed"}
+_FOLDER_MARKS = ("run.json", "campaign.json", "comparison.json")
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's or a campaign's folder.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's, a campaign's or a comparison's folder.")],
+    methods: Shown = None,
+    rename: Renames = None,
+    width: Width = None,
+    font_size: FontSize = None,
+    svg: Svg = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write here, and leave the folder as it is.")] = None,
 ) -> None:
     """Make the tables, figures and report again, from the folder alone."""
     from analysis.campaign import write_campaign_report
+    from analysis.options import BadOptions
     from analysis.report import write_report
     from analysis.run import BadRunFolder
 
+    options = report_options(methods, rename, width, font_size, svg, out)
+    target = options.folder(folder)
+    if target.resolve() != folder.resolve() and any((target / mark).exists() for mark in _FOLDER_MARKS):
+        raise BadInput(f"{target} holds other results, whose report would be overwritten. Give --out another folder.")
     try:
         if (folder / "campaign.json").exists():
             write_campaign_report(folder)
-            say(f"Report: {folder / 'report.html'}")
+            say(f"Report: {target / 'report.html'}")
         else:
-            print_results(folder, write_report(folder))
-    except BadRunFolder as error:
+            print_results(folder, options.apply(write_report(folder, options=options)), target)
+    except (BadRunFolder, BadOptions) as error:
         raise BadInput(str(error)) from None
     except OSError as error:
-        raise BadInput(f"Cannot write the report to {folder}: {error.strerror}.") from None
+        raise BadInput(f"Cannot write the report to {target}: {error.strerror}.") from None
 
 
-def print_results(folder: Path, summary: "pd.DataFrame") -> None:
-    from analysis.report.closing import caveats, comparison
+def report_options(
+    methods: list[str] | None,
+    renames: list[str] | None,
+    width: float | None,
+    font_size: float | None,
+    svg: bool,
+    out: Path | None = None,
+) -> "ReportOptions":
+    from analysis.options import BadOptions, ReportOptions
 
-    info, table = json.loads((folder / "run.json").read_bytes()), comparison(summary)
-    if len(table):
-        print_table(list(table.columns), table.to_numpy().tolist(), text_columns=2)
-    for caveat in caveats(summary):
-        say(caveat)
-    for warning in info["warnings"]:
+    picked = tuple(name.strip() for names in methods or () for name in names.split(",") if name.strip())
+    if methods and not picked:
+        raise BadInput("--methods names no method. Give them with commas between, as in ssa,dst.")
+    names = {}
+    for rename in renames or ():
+        old, equals, new = rename.partition("=")
+        if not equals:
+            raise BadInput(f"--rename takes OLD=NEW, as in ssa=SSA, and not {rename!r}.")
+        names[old.strip()] = new.strip()
+    try:
+        return ReportOptions(picked, names, width, font_size, svg, out)
+    except BadOptions as error:
+        raise BadInput(str(error)) from None
+
+
+def print_results(folder: Path, summary: "pd.DataFrame", report_folder: Path | None = None) -> None:
+    from analysis.report import closing
+    from analysis.run import read_info
+
+    info = read_info(folder)
+    for table in closing.comparison(summary), closing.balance(summary):
+        if len(table.rows):
+            # A word to a line keeps the columns as narrow as their numbers.
+            headings = [heading.replace(" ", "\n") for heading in table.rows.columns]
+            print_table(headings, table.rows.to_numpy().tolist(), text_columns=sum(table.is_text))
+    for remarks in closing.caveats, closing.skew_by_chance, closing.lost_writes:
+        for remark in remarks(summary):
+            say(remark)
+    for remark in closing.slowed_clock(summary, info.get("engine")):
+        say(remark)
+    for warning in info.get("warnings") or ():
         say(warning, "yellow")
-    for problem in info["problems"]:
+    for problem in info.get("problems") or ():
         say(problem, "red")
     status = _STATUSES.get(info["status"], f"is {info['status']}")
     say(f"The run {status}. Verdict: {info['verdict']}.", "green" if info["verdict"] == "valid" else "red")
-    say(f"Report: {folder / 'report.html'}")
+    say(f"Report: {(report_folder or folder) / 'report.html'}")

@@ -99,6 +99,30 @@ def write_full_run(folder, methods=("ssa", "pier3"), seed=1, size=20):
     return write_run(folder, {"methods": info}, **tables)
 
 
+def write_burst_run(folder, methods=("ssa", "pier3"), size=20):
+    """6 s of 10 queries a second, and 40 in the third and fourth. Then the last method's node 7 serves only 20."""
+    phases = {"churn": {"started_s": 100, "duration_s": 7}}
+    queries, nodes, samples = [], [], []
+    for method in methods:
+        melts, named = method == methods[-1], {"method": method, "phase": "churn"}
+        for second, rate in enumerate([10, 10, 40, 40, 10, 10]):
+            for i in range(rate):
+                issued_s = 100 + second + i / rate
+                took_s = 3 if melts and rate == 40 and i % 2 else 0.01
+                queries.append(query(issued_s=issued_s, ended_s=issued_s + took_s, **named))
+            busy = [[n, 1.0 if melts and n == 7 and rate == 40 else 0.01 * n] for n in range(size)]
+            samples.append(sample(101 + second, method=method, busy=busy))
+        for n in range(size):
+            load = {"busy_share": 0.01 * n, "queue_max": 1, "overflow": 0, "received": 5 * n}
+            if melts and n == 7:
+                load = {"busy_share": 0.6, "queue_max": 50, "overflow": 12, "received": 290, "upkeep_received": 10}
+                load |= {"busy_words": [["love", 250], ["cat", 9]], "busy_keys": [["lov", 80]]}
+            nodes.append(node(n, **named, **load))
+    scenario = "[churn]\nduration_s = 6\nmodel = 'none'\n[[bursts]]\nat_s = 2\nfor_s = 2\n[network]\nservice_ms = 1\n"
+    info = {"methods": {method: {"workload": "substring", "phases": phases} for method in methods}}
+    return write_run(folder, info, scenario, queries=queries, nodes=nodes, samples=samples)
+
+
 def write_campaign(folder, sweep, points):
     """`points` lists a (point, repeat) for each run, whose folder is to be run-0, run-1, ..."""
     folder.mkdir(parents=True, exist_ok=True)

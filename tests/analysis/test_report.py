@@ -28,13 +28,14 @@ def test_a_whole_report_stands_alone_and_leaves_matplotlib_as_it_was(tmp_path):
         *(f"{m}-by-word-length" for m in ("path-length", "messages", "results", "false-positive-rate")),
         *(f"{m}-over-time" for m in ("population", "recall", "latency", "upkeep", "wrong-links")),
         *("messages-by-rank", "storage-by-rank", "label-length-by-storage-rank"),
-        *("storage-against-path-length", "route-ssa"),
+        *("storage-against-path-length", "route-ssa", "bytes-by-rank", "lorenz-curve"),
+        *("recall-by-age", "latency-against-bytes", "recall-against-bytes"),
     }
     for name in names:
         assert not pd.read_csv(tmp_path / "figures" / f"{name}.csv").empty
         assert b"/Type3" not in (tmp_path / "figures" / f"{name}.pdf").read_bytes()
     assert page.count("data:image/png;base64,iVBOR") == len(names)
-    assert set(re.findall(r'(?:src|href)="(\w*)', page)) == {"data"}
+    assert set(re.findall(r'(?:src|href)="(#|\w*)', page)) == {"data", "#"}
     assert len(pd.read_csv(tmp_path / "summary.csv")) == 8
 
 
@@ -52,7 +53,7 @@ def test_a_whole_report_stands_alone_and_leaves_matplotlib_as_it_was(tmp_path):
 def test_the_verdict_and_warnings_come_first_even_with_no_data(tmp_path, status, verdict, heading):
     info = {"status": status, "verdict": verdict, "warnings": ["The CPU was saturated."]}
     page = page_of(write_run(tmp_path, info), figures=True)
-    assert re.findall("<h2>(.*?)</h2>", page)[:3] == [heading, "Fidelity warnings", "Comparison"]
+    assert re.findall("<h2.*?>(.*?)</h2>", page)[:3] == [heading, "Fidelity warnings", "Comparison"]
     assert "The CPU was saturated." in page
 
 

@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from analysis.measures import gini
-from analysis.report.closing import caveats, comparison
 from analysis.run import load_run
 from analysis.summary import summarise
 from tests.analysis.folders import event, node, query, sample, write_run
@@ -105,15 +104,6 @@ def test_repair_time_is_on_the_settled_row_alone(tmp_path):
     assert rows["links_repaired_s"].dropna().to_dict() == {"settled": 4.5}
 
 
-def test_comparison_fits_a_terminal_and_hides_no_miss(tmp_path):
-    method = {"method": "range-sequential"}
-    queries = [query(expected=10**6, found=10**6 - 1, messages=9999, path_length=4999, **method)] * 1000
-    queries += [query(outcome="unsupported", **method)]
-    table = comparison(summarise(load_run(write_run(tmp_path, queries=queries))))
-    assert list(table.loc[0, ["queries", "recall", "msgs", "skew"]]) == ["1000/1001", ">99.99%", "9,999", "–"]
-    assert sum(2 + max(len(name), len(table[name][0])) for name in table) <= 80
-
-
 def test_every_column_is_documented(tmp_path):
     manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
     columns = summarise(load_run(write_run(tmp_path))).columns
@@ -125,18 +115,6 @@ def test_a_method_without_entries_has_no_time_to_repair_them(tmp_path):
     nodes = [node(0, phase="settled"), node(0, method="dst", phase="settled", stored_ids=3)]
     summary = summarise(load_run(write_run(tmp_path, {"methods": methods}, nodes=nodes)))
     assert summary.set_index("method")["entries_repaired_s"].dropna().to_dict() == {"dst": 61}
-
-
-def test_costs_that_the_comparison_leaves_out_are_named(tmp_path):
-    def said(name, index_bytes, retries):
-        nodes = [node(0, index_bytes=index_bytes, table_bytes=700)]
-        queries = [query(), query(phase="churn", retries=retries)]
-        info = {"methods": {"ssa": {"phases": {"steady": {"duration_s": 1}, "churn": {"duration_s": 1}}}}}
-        return list(caveats(summarise(load_run(write_run(tmp_path / name, info, nodes=nodes, queries=queries)))))
-
-    assert said("plain", index_bytes=0, retries=0) == []
-    index, retried = said("both", index_bytes=1200, retries=1)
-    assert "1,200 bytes a node, beside 700" in index and "counts as upkeep" in retried
 
 
 def test_a_query_that_believes_itself_complete_may_have_missed_a_match(tmp_path):
