@@ -51,6 +51,7 @@ class Queries(Section, frozen=True):
     patterns: Annotated[list[Text], NOT_EMPTY] | None = None
     popularity: Exponent | None = None
     log: Text | None = None
+    trace: list[Count] = []
 
 
 class Lookups(Section, frozen=True):

@@ -4,6 +4,7 @@ Only the nodes that sent a query's messages know how many there were. So a row w
 query's end, and for its grace period, and no longer: the records of a long run are never all in memory.
 """
 
+from emulator.measure.routes import messages_of
 import math
 from dataclasses import dataclass
 
@@ -61,6 +62,7 @@ class Ledger:
         self._recorder = recorder
         self._recall = StrictRecall(workload, scenario.grace_s)
         self._patience_s = max(SHORTEST_PATIENCE_S, scenario.queries.timeout_s)
+        self._to_trace = frozenset(scenario.queries.trace)
         self._counting: dict[int, Query] = {}
         self._ended_before_census = 0
 
@@ -76,6 +78,7 @@ class Ledger:
 
     def open(self, request: Request, issued_s: float, is_checked: bool, traced: bool) -> Query:
         self.totals.queries += 1
+        traced = traced or self.totals.queries in self._to_trace
         number, matching = 2 * self.totals.queries + TRACED * traced, self._workload.matching(request)
         query = self._counting[number] = Query(number, request, self.phase, issued_s, is_checked, matching)
         return query
@@ -117,6 +120,7 @@ class Ledger:
         seen, later = self.ended[: self._ended_before_census], self.ended[self._ended_before_census :]
         self.ended, self._ended_before_census = [], 0
         for query in seen:
+            query.counted_s = now
             if self._is_counted(query, now):
                 self._close(query, is_counted=True)
             else:
@@ -157,6 +161,8 @@ class Ledger:
                 self.totals.false_claims += 1
                 self.first_false_claim = self.first_false_claim or claim
         query.distances = {}
+        for message in messages_of(query, self._method) if query.serial in self._to_trace else ():
+            self._recorder.write("messages", message)
         row = QueryRow(
             method=self._method,
             phase=query.phase,

@@ -35,6 +35,8 @@ class Query:
     arrived_before: int | None = None
     """`arrived` as of the last census that followed its end."""
     moved_s: float = 0.0
+    counted_s: float = 0.0
+    """When the last census that counted its messages ended."""
 
     @property
     def serial(self) -> int:

@@ -8,7 +8,7 @@ from topologies.common.protocol import Outcome
 
 FORMAT = 1
 
-Table = Literal["queries", "nodes", "events", "samples", "routes"]
+Table = Literal["queries", "nodes", "events", "samples", "routes", "messages"]
 EventName = Literal[
     "started",
     "joined",
@@ -130,6 +130,21 @@ class RouteRow(Struct):
     deliveries: list[tuple[int, int]]
     edges: list[tuple[int, int, int | None]]
     graph: list[dict[str, Any]] | None
+
+
+class MessageRow(Struct):
+    """A line of `messages.jsonl`: one message that a traced query caused."""
+
+    method: str
+    number: int
+    sent_s: float
+    sender: int
+    receiver: int
+    kind: str
+    bytes: int
+    is_query_message: bool
+    fate: Literal["arrived", "lost", "under way"]
+    arrived_s: list[float]
 
 
 class PhaseInfo(Struct):

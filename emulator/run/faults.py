@@ -1,5 +1,9 @@
 """Carries out the steps of a schedule on a network. Its draws depend on the schedule, never on timing."""
 
+from functools import partial
+from random import Random
+from emulator.output.records import NodeRow
+from emulator.workloads.base import Request
 from collections.abc import Callable
 
 from emulator.config.scenario import Fault
@@ -21,17 +25,23 @@ class FaultInjector:
         self._arrived_s: dict[int, float] = {}
         self._victims: dict[int, list[int]] = {}
         self._query_rng = self._plan.rng("churn queries")
+        self._burst_rng = self._plan.rng("burst queries")
 
     def carry_out(self, step: Step) -> None:
         network, subject = self._network, step.subject
         match step.action:
             case "query":
-                sources = self._actors(step.at_s)
-                if sources and (request := network.workload.under_churn(self._query_rng, sources)):
-                    network.issue(request, checked=False)
+                self._ask(step, partial(network.workload.under_churn, self._query_rng))
+            case "burst":
+                word = self._plan.scenario.bursts[subject].word
+                self._ask(step, partial(network.workload.for_word, word, self._burst_rng))
+            case "logged":
+                _, word = self._plan.schedule.logged[subject]
+                self._ask(step, partial(network.workload.for_word, word, self._query_rng))
             case "arrive":
                 self._arrived_s[subject] = step.at_s
-                network.start(network.profile(subject))
+                before = self._plan.schedule.returning.get(subject)
+                network.start(network.profile(subject, None if before is None else network.members[before].profile.labels))
                 network.join(subject)
             case "crash" | "leave" if not network.members[subject].has_ended:
                 (network.kill if step.action == "crash" else network.leave)(subject)
@@ -42,12 +52,16 @@ class FaultInjector:
             case "end_fault":
                 self._end_fault(subject, self._plan.scenario.faults[subject])
 
+    def _ask(self, step: Step, draw: Callable[[list[Member]], Request | None]) -> None:
+        if (sources := self._actors(step.at_s)) and (request := draw(sources)):
+            self._network.issue(request, checked=False)
+
     def _actors(self, at_s: float) -> list[Member]:
         running, since_s = self._network.members.running(), at_s - YOUNGEST_ACTOR_S
         old_enough = len(running)
         while old_enough and self._arrived_s.get(running[old_enough - 1].node, since_s) > since_s:
             old_enough -= 1
-        return running[:old_enough] or running
+        return running[:old_enough] if 0 < old_enough < len(running) else running
 
     def _change_label(self, step: Step) -> None:
         """Adding and removing are equally likely, but a node keeps at least one label."""
@@ -89,13 +103,26 @@ class FaultInjector:
         if fault.nodes is not None:
             return [node for node in sorted(set(fault.nodes)) if node in members and not members[node].has_ended]
         nodes = [member.node for member in members.running()]
-        self._plan.rng(f"fault {number}").shuffle(nodes)
-        if fault.target != "random":
-            loads = {
-                node: row.received
-                if fault.target == "most_messages"
-                else (row.routing_entries or 0) + (row.stored_ids or 0)
-                for node, row in self._network.ledger.last_rows.items()
-            }
+        rng = self._plan.rng(f"fault {number}")
+        rng.shuffle(nodes)
+        if fault.target == "adjacent" and nodes:
+            nodes = self._round_the_overlay(rng)
+        elif fault.target == "nearby" and nodes:
+            centre, links = nodes[0], self._network.method.spec.links
+            nodes.sort(key=lambda node: (node != centre, links.round_trip_ms(centre, node)))
+        elif fault.target != "random":
+            loads = {node: _load(row, fault.target) for node, row in self._network.ledger.last_rows.items()}
             nodes.sort(key=lambda node: loads.get(node, 0), reverse=True)
         return sorted(nodes[: min(max(1, round((fault.share or 0) * len(nodes))), len(nodes) - 1)])
+
+    def _round_the_overlay(self, rng: Random) -> list[int]:
+        """The running nodes as one meets them on a walk through the overlay's order, from a random place."""
+        order = list(self._network.censuses.ideal().order())
+        if not order:
+            order = [one.node for one in sorted(self._network.members.running(), key=lambda one: one.profile.number)]
+        start = rng.randrange(len(order))
+        return list(dict.fromkeys(order[start:] + order[:start]))
+
+
+def _load(row: NodeRow, target: str) -> int:
+    return row.received if target == "most_messages" else (row.routing_entries or 0) + (row.stored_ids or 0)

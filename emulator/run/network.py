@@ -4,6 +4,7 @@ Nothing here routes, repairs, announces a death or ends a query. Besides preload
 is a contact when it knows no live peer. Every wait has a deadline.
 """
 
+from emulator.output.logs import NetworkLog
 import math
 from collections.abc import Callable, Iterable
 from typing import Self
@@ -21,7 +22,7 @@ from emulator.run.bootstrap_server import BootstrapServer
 from emulator.run.methods import Method
 from emulator.run.plan import Plan
 from emulator.run.watchdog import Watchdog
-from emulator.workloads.base import Request, workload_named
+from emulator.workloads.base import Request, workload_of
 from emulator.workloads.members import Member, Members, Window
 from node import control
 from topologies.common.protocol import Profile, Result
@@ -36,7 +37,7 @@ class Network:
         self.recorder = recorder
         self.members = Members()
         scenario = replace(plan.scenario, alphabet=method.spec.settings.alphabet)
-        self.workload = workload_named(method.protocol.workload)(scenario, method.protocol, self.members)
+        self.workload = workload_of(method.protocol)(scenario, method.protocol, self.members)
         self.ledger = Ledger(method.name, self.workload, recorder)
         self.ledger.expects_disturbance = bool(plan.schedule.duration_s)
         self.open_queries: dict[int, Query] = {}
@@ -49,6 +50,7 @@ class Network:
         self._held: dict[int, list[control.Command]] = {}
         self._bootstrap_server = BootstrapServer(plan.rng("contacts"))
         self._watchdog = Watchdog(method.name, method.spec.settings.timeout_s, self.members)
+        self._node_log = NetworkLog(method.name, recorder)
         self._cuts: list[frozenset[int]] = []
         self.engine = plan.start_engine(method)
         self.censuses = CensusTaker(self.engine, self.workload, method.spec.settings, self.ledger, recorder.save)
@@ -200,6 +202,8 @@ class Network:
             case control.NeedsContact() if not member.has_ended:
                 self._log(member.node, "new_contact")
                 self._send(member.node, control.Join(self._bootstrap_server.contact_for(member.node)))
+            case control.Logged():
+                self._node_log.write(self.now, member.node, report.line)
             case control.Malformed():
                 if (problem := f"{self.method.name}: {report.complaint}") not in self.recorder.info.problems:
                     self.recorder.info.problems.append(problem)

@@ -1,5 +1,8 @@
 """Opens and closes the phases of a run: their times, their last census, and what they add to the verdict."""
 
+from emulator.output.graphs import graphml
+from emulator.output.logs import file_stem
+from emulator.workloads.base import workload_name
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -28,7 +31,7 @@ class Phases:
         self.run_info = network.recorder.info
         method = network.method
         self.method_info = self.run_info.methods[method.name] = MethodInfo(
-            method.protocol.workload, method.spec.settings.alphabet, faults=self.monitor.repairs.faults
+            workload_name(method.protocol), method.spec.settings.alphabet, faults=self.monitor.repairs.faults
         )
         self.current = PhaseInfo(0.0)
 
@@ -73,6 +76,9 @@ class Phases:
             network.take_census()
         self.monitor.note_lag(census)
         phase.wrong_links, phase.wrong_entries = census.wrong_links, census.wrong_entries
+        if census.statuses is not None and census.ideal is not None:
+            file = f"graphs/{file_stem(network.method.name)}-{name}.graphml"
+            network.recorder.append(file, graphml(census.statuses, census.ideal, network.members))
         if is_quiet:
             phase.wrong_replicas = census.replicas.count
             self.run_info.problems += verdict.wrong_state(f"{network.method.name}, {name}", census)

@@ -1,5 +1,9 @@
 """A scenario made ready to run. Everything that can be refused is refused here, before any node starts."""
 
+from emulator.errors import failures_as
+from emulator.workloads.base import Workload, workload_of
+from emulator.workloads.substring import word_query
+from topologies.common.protocol import Profile
 from pathlib import Path
 from random import Random
 from typing import TYPE_CHECKING
@@ -10,7 +14,7 @@ from emulator.engines.base import Engine
 from emulator.engines.process.engine import ProcessEngine
 from emulator.engines.sim import SimEngine
 from emulator.errors import BadInput
-from emulator.inputs.matrix import read_matrix
+from emulator.inputs.matrix import read_latencies
 from emulator.run.methods import Method, resolve_method
 from emulator.run.schedule import Schedule
 from emulator.workloads.base import workload_named
@@ -22,6 +26,8 @@ if TYPE_CHECKING:
 
 
 class Plan:
+    """All that the methods of a run share: the nodes, the schedule and the engine to start."""
+
     def __init__(self, scenario: Scenario, spare_nodes: int = 0) -> None:
         """`spare_nodes` is how many may be started by hand, beyond those of the scenario."""
         self.scenario = scenario
@@ -30,7 +36,7 @@ class Plan:
                 'One run on `sim` is one process, so it has no use for [cluster]. Use engine = "process", '
                 "or a campaign, whose runs spread over the workers."
             )
-        links = _link_model(scenario)
+        links, link_notes = _link_model(scenario)
         self.methods = [resolve_method(entry, scenario, links) for entry in scenario.methods]
         names = [method.name for method in self.methods]
         if twice := [name for name in names if names.count(name) > 1]:
@@ -49,17 +55,12 @@ class Plan:
         labels = machine.usual_labels(label for profile in founders for label in profile.labels)
         self._make_room(schedule.most_at_once, labels / scenario.nodes)
         self.notes = [self.population.how_read] if self.population.how_read else []
-        if (upkeep := scenario.upkeep).probe_period_s > Upkeep().probe_period_s and schedule.duration_s:
-            self.notes.append(
-                f"Nodes probe every {upkeep.probe_period_s:g} s and publish every {upkeep.refresh_period_s:g} s, so "
-                "repair is slower than at the usual periods. Set them under [upkeep] to compare network sizes."
-            )
+        self.notes += link_notes + schedule.notes
         if (churn := scenario.churn) and not churn.trace and (churn.trace_start_s or churn.trace_speedup != 1):
             self.notes.append("churn.trace_start_s and churn.trace_speedup do nothing without churn.trace.")
         if self._placement is not None:
             self.notes.append(self._placement.describe(scenario.nodes))
-        for workload in dict.fromkeys(method.protocol.workload for method in self.methods):
-            self.notes += workload_named(workload).check(scenario, founders)
+        self._check_workloads(founders)
 
     def spare_label(self, change: int) -> str:
         """The label that the schedule's label change of this number may add."""
@@ -78,6 +79,16 @@ class Plan:
 
         return ClusterEngine(method.spec, self._placement, self.most_nodes, connections)
 
+    def _check_workloads(self, founders: list[Profile]) -> None:
+        words = [burst.word for burst in self.scenario.bursts] + [word for _, word in self.schedule.logged]
+        for workload, method in {workload_of(method.protocol): method for method in self.methods}.items():
+            if words and workload.for_word is Workload.for_word:
+                raise BadInput(f"[[bursts]] and queries.log give words to search for, and {method.name} takes none.")
+            with failures_as(BadInput, f"Checking the workload of {method.name}"):
+                self.notes += workload.check(self.scenario, founders)
+        for word in set(words):
+            word_query(word, self.scenario.labels.keep_case)
+
     def _make_room(self, nodes: int, labels_per_node: float) -> None:
         scenario = self.scenario
         if self._placement is None:
@@ -95,14 +106,18 @@ def _placement(scenario: Scenario, methods: list[Method]) -> "Placement | None":
     return Placement(scenario, scenario.cluster, [method.spec.source for method in methods])
 
 
-def _link_model(scenario: Scenario) -> LinkModel:
-    network, matrix = scenario.network, None
+def _link_model(scenario: Scenario) -> tuple[LinkModel, list[str]]:
+    """With notes on how the matrix was read."""
+    network, matrix, notes = scenario.network, None, []
+    if network.matrix is None and any(fault.target == "nearby" for fault in scenario.faults):
+        raise BadInput('A fault with target = "nearby" needs network.matrix, which says what is near.')
     if network.matrix is not None:
-        measured = read_matrix(Path(network.matrix))
+        read = read_latencies(Path(network.matrix), network.matrix_unit)
+        measured, notes = read.round_trips_ms, read.notes
         # Neighbouring rows of a matrix are often neighbouring hosts, so the sites are shuffled.
         sites = Random(f"{scenario.seed} sites").sample(range(len(measured)), len(measured))
         matrix = [[measured[one][other] for other in sites] for one in sites]
-    return LinkModel(
+    model = LinkModel(
         latency_s=network.latency_ms / 1000,
         jitter_s=network.jitter_ms / 1000,
         loss=network.loss,
@@ -112,3 +127,4 @@ def _link_model(scenario: Scenario) -> LinkModel:
         service_s=network.service_ms / 1000,
         queue=network.queue,
     )
+    return model, notes

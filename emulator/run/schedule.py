@@ -1,5 +1,9 @@
 """What happens when in the churn phase. It follows from the seed alone, so every method meets the same."""
 
+from collections.abc import Iterable
+from itertools import chain
+from emulator.inputs.query_log import read_query_log
+from emulator.run.replay import replay
 import heapq
 import math
 from collections.abc import Iterator
@@ -15,39 +19,47 @@ from emulator.errors import BadInput
 from emulator.inputs.traces import read_trace
 
 QUIET_TAIL_S = 10.0
-"""Without `[churn]`, the phase goes on for this long after the last fault."""
+"""Without `[churn]`, the phase goes on for this long after the last fault or burst."""
+LOG_TAIL_S = 1.0
+LONGEST_UNASKED_LOG_S = 3600.0
 LONGEST_VACANCY_S = 1.0
 MAX_STEPS = 2_000_000
 
 
 class Step(Struct, frozen=True, order=True):
+    """One thing that happens in the churn phase."""
+
     at_s: float
-    action: Literal["arrive", "crash", "leave", "change_label", "fault", "end_fault", "query"]
+    action: Literal["arrive", "crash", "leave", "change_label", "fault", "end_fault", "query", "burst", "logged"]
     subject: int
-    """The node, or the number of the label change, fault or query."""
+    """The node, or the number of the label change, fault, query, burst or line of the query log."""
 
 
 class Schedule:
+    """Every step of the churn phase, in order. Iterate over it."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._seed = scenario.seed
+        self._bursts = scenario.bursts
         self.churn = churn = scenario.churn or Churn(model="none")
-        faults = _fault_steps(scenario)
-        if scenario.churn is not None:
-            self.duration_s = churn.duration_s
-            if faults and max(faults).at_s > churn.duration_s:
-                raise BadInput(
-                    f"A fault lasts until {max(faults).at_s:g} s, but churn.duration_s is {churn.duration_s:g}."
-                )
-        else:
-            self.duration_s = max(faults).at_s + QUIET_TAIL_S if faults else 0.0
+        self.notes: list[str] = []
+        self.returning: dict[int, int] = {}
+        """For each node that is a peer come back, the number that it last had."""
+        self.logged: list[tuple[float, str]] = []
+        if scenario.queries.log is not None:
+            log = read_query_log(Path(scenario.queries.log))
+            self.logged, self.notes = log.queries, [log.how]
+        self.duration_s = self._duration_s(scenario)
         turnover = 0 if churn.model in ("none", "trace") else 2 * scenario.nodes / churn.mean_uptime_s
         if (turnover + churn.label_changes_per_s) * self.duration_s > MAX_STEPS:
             raise BadInput(f"This churn has over {MAX_STEPS:,} events. Lower churn.duration_s or its rates.")
-        rng = Random(f"{scenario.seed} churn")
-        comings = _replayed if churn.model == "trace" else _drawn
-        self._steps = faults + ([] if churn.model == "none" else list(comings(churn, scenario.nodes, rng)))
-        self._steps += self._at_rate("change_label", churn.label_changes_per_s)
-        self._steps.sort()
+        self._steps = sorted(
+            chain(
+                _fault_steps(scenario),
+                self._comings_and_goings(scenario.nodes),
+                self._at_rate("change_label", churn.label_changes_per_s),
+            )
+        )
         self.arrivals = sum(step.action == "arrive" for step in self._steps)
         self.label_changes = sum(step.action == "change_label" for step in self._steps)
         self.most_at_once = alive = scenario.nodes
@@ -60,15 +72,84 @@ class Schedule:
                 raise BadInput(f"A fault names node {named}, but the nodes are numbered 0 to {last}.")
 
     def __iter__(self) -> Iterator[Step]:
-        return heapq.merge(self._steps, self._at_rate("query", self.churn.queries_per_s))
+        logged = (Step(at_s, "logged", line) for line, (at_s, _) in enumerate(self.logged))
+        queries = logged if self.logged else self._at_rate("query", self.churn.queries_per_s)
+        return heapq.merge(self._steps, queries, *map(self._burst, range(len(self._bursts))))
+
+    def _duration_s(self, scenario: Scenario) -> float:
+        ends_s = {
+            "fault": max((step.at_s for step in _fault_steps(scenario)), default=None),
+            "burst": max((burst.at_s + burst.for_s for burst in scenario.bursts), default=None),
+        }
+        if scenario.churn is None:
+            durations_s = [end_s + QUIET_TAIL_S for end_s in ends_s.values() if end_s is not None]
+            durations_s += [at_s + LOG_TAIL_S for at_s, _ in self.logged[-1:]]
+            if self.logged and self.logged[-1][0] > LONGEST_UNASKED_LOG_S:
+                raise BadInput(
+                    f"{scenario.queries.log} spans {self.logged[-1][0]:,.0f} s. Say how much of it to replay with "
+                    'churn.duration_s, and set churn.model = "none" if no node is to come or go.'
+                )
+            return max(durations_s, default=0.0)
+        duration_s = scenario.churn.duration_s
+        for what, end_s in ends_s.items():
+            if end_s is not None and end_s > duration_s:
+                raise BadInput(f"A {what} lasts until {end_s:g} s, but churn.duration_s is {duration_s:g}.")
+        if late := sum(at_s >= duration_s for at_s, _ in self.logged):
+            self.notes.append(f"The last {late:,} queries of the log come after churn.duration_s, and are left out.")
+            del self.logged[-late:]
+        return duration_s
+
+    def _comings_and_goings(self, nodes: int) -> Iterable[Step]:
+        churn, rng = self.churn, Random(f"{self._seed} churn")
+        if churn.model == "none":
+            return ()
+        if churn.mean_downtime_s is not None:
+            share = churn.mean_uptime_s / (churn.mean_uptime_s + churn.mean_downtime_s)
+            self.notes.append(f"Peers come back and no new ones arrive, so in the long run {share:.0%} of them are up.")
+        return self._replayed(nodes, rng) if churn.model == "trace" else self._drawn(nodes, rng)
+
+    def _drawn(self, nodes: int, rng: Random) -> Iterator[Step]:
+        """Each departure is made up for: by a new node a moment later, or by the same peer after its downtime."""
+        churn, vacancies = self.churn, list[tuple[float, int]]()
+        for node in count():
+            if node < nodes:
+                arrives_s = 0.0
+            elif vacancies and vacancies[0][0] < churn.duration_s:
+                arrives_s, departed = heapq.heappop(vacancies)
+                if churn.mean_downtime_s is not None:
+                    self.returning[node] = departed
+                yield Step(arrives_s, "arrive", node)
+            else:
+                return
+            if (departs_s := arrives_s + uptime_s(churn, rng, already_up=node < nodes)) < churn.duration_s:
+                yield _departure(departs_s, node, churn, rng)
+                heapq.heappush(vacancies, (departs_s + _vacancy_s(churn, rng), node))
+
+    def _replayed(self, nodes: int, rng: Random) -> Iterator[Step]:
+        replayed, last_numbers = replay(self.churn, nodes, rng), dict[int, int]()
+        self.notes.append(replayed.note)
+        for node, (host, up_s, down_s) in enumerate(replayed.sessions):
+            if host in last_numbers:
+                self.returning[node] = last_numbers[host]
+            last_numbers[host] = node
+            if up_s > 0:
+                yield Step(up_s, "arrive", node)
+            if down_s < self.churn.duration_s:
+                yield _departure(down_s, node, self.churn, rng)
 
     def _at_rate(self, action: Literal["change_label", "query"], per_s: float) -> Iterator[Step]:
-        """A Poisson process."""
-        rng, at_s = Random(f"{self._seed} {action} times"), 0.0
-        for number in count():
-            if not per_s or (at_s := at_s + rng.expovariate(per_s)) >= self.duration_s:
-                return
-            yield Step(at_s, action, number)
+        times_s = _poisson(Random(f"{self._seed} {action} times"), per_s, 0, self.duration_s)
+        return (Step(at_s, action, number) for number, at_s in enumerate(times_s))
+
+    def _burst(self, number: int) -> Iterator[Step]:
+        burst, rng = self._bursts[number], Random(f"{self._seed} burst {number} times")
+        times_s = _poisson(rng, burst.queries_per_s, burst.at_s, burst.at_s + burst.for_s)
+        return (Step(at_s, "burst", number) for at_s in times_s)
+
+
+def _poisson(rng: Random, per_s: float, at_s: float, until_s: float) -> Iterator[float]:
+    while per_s and (at_s := at_s + rng.expovariate(per_s)) < until_s:
+        yield at_s
 
 
 def _fault_steps(scenario: Scenario) -> list[Step]:
@@ -101,48 +182,7 @@ def _departure(at_s: float, node: int, churn: Churn, rng: Random) -> Step:
     return Step(at_s, "crash" if rng.random() < churn.crash_share else "leave", node)
 
 
-def _drawn(churn: Churn, nodes: int, rng: Random) -> Iterator[Step]:
-    """Each departure is made up for by a new node a moment later."""
-    vacancies: list[float] = []
-    for node in count():
-        if node < nodes:
-            arrives_s = 0.0
-        elif vacancies and (arrives_s := heapq.heappop(vacancies)) < churn.duration_s:
-            yield Step(arrives_s, "arrive", node)
-        else:
-            return
-        if (departs_s := arrives_s + uptime_s(churn, rng, already_up=node < nodes)) < churn.duration_s:
-            yield _departure(departs_s, node, churn, rng)
-            heapq.heappush(vacancies, departs_s + rng.uniform(0, min(LONGEST_VACANCY_S, churn.mean_uptime_s / 50)))
-
-
-def _replayed(churn: Churn, nodes: int, rng: Random) -> Iterator[Step]:
-    """Replays a random sample of the traced hosts, just large enough for `nodes` to be up at the start."""
-    hosts = read_trace(Path(churn.trace or ""))
-    rng.shuffle(hosts)
-    start_s, speedup = churn.trace_start_s or 0.0, churn.trace_speedup
-    under_way: list[tuple[float, float]] = []
-    later: list[tuple[float, float]] = []
-    for sessions in hosts:
-        if len(under_way) == nodes:
-            break
-        for up_s, down_s in (((up - start_s) / speedup, (down - start_s) / speedup) for up, down in sessions):
-            if down_s > 0 and up_s < churn.duration_s:
-                (under_way if up_s <= 0 else later).append((up_s, down_s))
-    if len(under_way) < nodes:
-        raise BadInput(
-            f"{churn.trace} has {len(under_way):,} hosts up at {start_s:g} s, and the scenario has {nodes:,} "
-            "nodes. Choose another churn.trace_start_s, or fewer nodes."
-        )
-    traced_s = (max(down for sessions in hosts for _, down in sessions) - start_s) / speedup
-    if traced_s < churn.duration_s:
-        # The end of the measurement would look like everybody's departure.
-        raise BadInput(
-            f"{churn.trace} ends {traced_s:g} s into the churn, which lasts {churn.duration_s:g} s. "
-            "Lower churn.duration_s, churn.trace_speedup or churn.trace_start_s."
-        )
-    for node, (up_s, down_s) in enumerate(under_way + sorted(later)):
-        if up_s > 0:
-            yield Step(up_s, "arrive", node)
-        if down_s < churn.duration_s:
-            yield _departure(down_s, node, churn, rng)
+def _vacancy_s(churn: Churn, rng: Random) -> float:
+    if churn.mean_downtime_s is not None:
+        return rng.expovariate(1 / churn.mean_downtime_s)
+    return rng.uniform(0, min(LONGEST_VACANCY_S, churn.mean_uptime_s / 50))

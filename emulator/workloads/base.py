@@ -1,5 +1,7 @@
 """A workload draws queries from the seed, and judges each answer by brute force."""
 
+import pkgutil
+from emulator.errors import BadInput
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence, Set
 from importlib import import_module
@@ -30,9 +32,9 @@ class Request(Struct, frozen=True):
     source: int
     query: Any
     """A value of the protocol's `query_type`."""
-    kind: str
-    text: str
-    size: int | None
+    kind: str = "request"
+    text: str = ""
+    size: int | None = None
 
 
 class Judgement(Struct):
@@ -167,10 +169,25 @@ class Workload(ABC):
         )
 
 
-def workload_named(name: str) -> type[Workload]:
-    module, _, attribute = WORKLOADS[name].partition(":")
-    workload: type[Workload] = getattr(import_module(module), attribute)
-    return workload
+def workload_of(protocol: type[Protocol]) -> type[Workload]:
+    """The bundled one that the protocol names, or the user's own."""
+    given: object = protocol.workload
+    if isinstance(given, str) and given in WORKLOADS:
+        given = pkgutil.resolve_name(WORKLOADS[given])
+    if not (isinstance(given, type) and issubclass(given, Workload)):
+        raise BadInput(
+            f"The `workload` of {protocol.__name__} must be one of {', '.join(WORKLOADS)}, "
+            "or a class that derives from skipyard.workload.Workload."
+        )
+    if lacking := ", ".join(sorted(given.__abstractmethods__)):
+        raise BadInput(f"The workload {given.__name__} lacks {lacking}.")
+    return given
+
+
+def workload_name(protocol: type[Protocol]) -> str:
+    """As the records give it."""
+    given: Any = protocol.workload
+    return given if isinstance(given, str) else str(given.__name__.lower())
 
 
 def sampled(requests: Iterable[Request | None]) -> Iterator[Request]:

@@ -1,5 +1,6 @@
 """Partial match retrieval, drawn as in Section V of the SSA paper and checked by scanning every label."""
 
+from emulator.workloads.corpus import Corpus
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence, Set
 from itertools import accumulate
@@ -15,7 +16,8 @@ from topologies.common.text.folding import normalise
 from topologies.common.text.patterns import BadPattern
 from topologies.common.text.query import TextQuery
 
-MAX_SCANS_KEPT = 20_000
+MAX_DRAWS = 20
+"""For a popular word that some node still matches."""
 
 
 def text_query(text: str, is_pattern: bool, keep_case: bool) -> TextQuery:
@@ -32,59 +34,25 @@ def text_query(text: str, is_pattern: bool, keep_case: bool) -> TextQuery:
     return query
 
 
+def word_query(word: str, keep_case: bool) -> TextQuery:
+    """Labels have no leading '#', but people write one."""
+    return text_query(word.lstrip("#＃") or word, False, keep_case)
+
+
 def request_for(query: TextQuery, source: int) -> Request:
     if query.is_pattern:
         return Request(source, query, "pattern", query.text, None)
     return Request(source, query, "word", query.text, len(query.text))
 
 
-class Corpus:
-    """The labels of the running nodes, end to end, so that brute force is one fast scan."""
-
-    def __init__(self, members: Sequence[Member]) -> None:
-        self._members = members
-        self._labels = [label for member in members for label in member.profile.labels]
-        self._holders = [member.node for member in members for _ in member.profile.labels]
-        self._text = "\0".join(self._labels)
-        self._ends = list(accumulate(len(label) + 1 for label in self._labels))
-        self._occurrences: dict[int, list[int]] = {}
-        self._scans: dict[TextQuery, Set[int]] = {}
-
-    def matching(self, query: TextQuery) -> Set[int]:
-        if query not in self._scans:
-            if len(self._scans) >= MAX_SCANS_KEPT:
-                self._scans.clear()
-            self._scans[query] = self._scan(query)
-        return self._scans[query]
-
-    def _scan(self, query: TextQuery) -> Set[int]:
-        if query.is_pattern:
-            return {member.node for member in self._members if query.matches(member.profile.labels)}
-        holders, start = set(), 0
-        while (found := self._text.find(query.text, start)) >= 0:
-            label = bisect_right(self._ends, found)
-            holders.add(self._holders[label])
-            start = self._ends[label]
-        return holders
-
-    def draw_word(self, length: int, rng: Random) -> str | None:
-        """Uniformly over the occurrences of substrings, so that common ones come up more often."""
-        if length not in self._occurrences:
-            counts = (max(0, len(label) - length + 1) for label in self._labels)
-            self._occurrences[length] = list(accumulate(counts, initial=0))
-        before = self._occurrences[length]
-        if not before[-1]:
-            return None
-        drawn = rng.randrange(before[-1])
-        label = bisect_right(before, drawn) - 1
-        return self._labels[label][drawn - before[label] :][:length]
-
-
 class SubstringWorkload(Workload):
+    """Searches for words and patterns inside the nodes' labels."""
+
     def __init__(self, scenario: Scenario, protocol: type[Protocol], members: Members) -> None:
         super().__init__(scenario, protocol, members)
         self._kinds: Sequence[TextQuery | int] = _given_queries(scenario) or scenario.queries.word_lengths
         self._corpus_of: tuple[int, Corpus] | None = None
+        self._by_popularity: dict[int | None, tuple[Sequence[TextQuery], list[float]]] = {}
 
     @classmethod
     def check(cls, scenario: Scenario, founders: Sequence[Profile]) -> list[str]:
@@ -118,13 +86,42 @@ class SubstringWorkload(Workload):
     def under_churn(self, rng: Random, sources: Sequence[Member]) -> Request | None:
         return self._draw(rng.choice(self._kinds), rng, sources)
 
+    def for_word(self, word: str, rng: Random, sources: Sequence[Member]) -> Request:
+        return self._from_any(word_query(word, self.scenario.labels.keep_case), rng, sources)
+
     def _draw(self, kind: TextQuery | int, rng: Random, sources: Sequence[Member]) -> Request | None:
-        if isinstance(kind, TextQuery):
+        if self.scenario.queries.popularity is not None:
+            query = self._draw_popular(kind if isinstance(kind, int) else None, rng)
+        elif isinstance(kind, TextQuery):
             query = kind
-        elif word := self.corpus.draw_word(kind, rng):
-            query = TextQuery(word, keep_case=self.scenario.labels.keep_case)
         else:
-            return None
+            word = self.corpus.draw_word(kind, rng)
+            query = TextQuery(word, keep_case=self.scenario.labels.keep_case) if word else None
+        return query and self._from_any(query, rng, sources)
+
+    def _draw_popular(self, length: int | None, rng: Random) -> TextQuery | None:
+        """By Zipf's law: over the given queries in their order, or the founders' words in the seed's."""
+        if length not in self._by_popularity:
+            self._by_popularity[length] = self._ranked(length)
+        queries, weights = self._by_popularity[length]
+        query = None
+        for query in rng.choices(queries, cum_weights=weights, k=MAX_DRAWS) if queries else ():
+            if length is None or self.corpus.matching(query):
+                break
+        return query
+
+    def _ranked(self, length: int | None) -> tuple[Sequence[TextQuery], list[float]]:
+        scenario = self.scenario
+        if length is None:
+            queries = _given_queries(scenario)
+        else:
+            founders = [member for member in self.members.values() if member.node < scenario.nodes]
+            queries = [TextQuery(word, keep_case=scenario.labels.keep_case) for word in Corpus(founders).words(length)]
+            Random(f"{scenario.seed} popularity {length}").shuffle(queries)
+        exponent = scenario.queries.popularity or 0.0
+        return queries, list(accumulate(rank**-exponent for rank in range(1, len(queries) + 1)))
+
+    def _from_any(self, query: TextQuery, rng: Random, sources: Sequence[Member]) -> Request:
         matching, source = self.corpus.matching(query), rng.choice(sources)
         if source.node in matching:
             # The paper's issuer does not match, unless here every node does.
@@ -172,5 +169,5 @@ class SubstringWorkload(Workload):
 
 def _given_queries(scenario: Scenario) -> list[TextQuery]:
     queries, keep_case = scenario.queries, scenario.labels.keep_case
-    words = [text_query(word.lstrip("#＃") or word, False, keep_case) for word in queries.words or ()]
+    words = [word_query(word, keep_case) for word in queries.words or ()]
     return words + [text_query(pattern, True, keep_case) for pattern in queries.patterns or ()]

@@ -1,5 +1,6 @@
 """A node's finite capacity: an uplink and a processor, each with a bounded queue, in emulated time."""
 
+from topologies.common.protocol import Settings
 import math
 from collections import deque
 from collections.abc import Callable
@@ -49,13 +50,13 @@ class Server:
 class Capacity:
     """The two servers of one node. Every message passes the sender's uplink, and then the receiver's processor."""
 
-    def __init__(self, model: LinkModel, now: float, ack_timeout_s: float) -> None:
+    def __init__(self, model: LinkModel, now: float, settings: Settings) -> None:
         self.uplink, self.processor = Server(model.queue), Server(model.queue)
         self.on_overload: list[Callable[[], object]] = []
-        """Called when a queue is half full, or takes half of `ack_timeout_s`. Then not again within that time."""
+        """Called when a queue is half full, or its wait a third of the failure timeout. At most once in an ack's timeout."""
         self._model = model
         self._since_s = now
-        self._ack_timeout_s = ack_timeout_s
+        self._settings = settings
         self._warned_s = -math.inf
 
     def sending_s(self, now: float, size: int) -> float | None:
@@ -83,8 +84,8 @@ class Capacity:
 
     def _admit(self, server: Server, now: float, work_s: float) -> float | None:
         delay_s = server.admit(now, work_s)
-        is_long = delay_s is None or delay_s - work_s > self._ack_timeout_s / 2 or server.is_half_full
-        if is_long and now >= self._warned_s + self._ack_timeout_s:
+        is_long = delay_s is None or delay_s - work_s > self._settings.failure_timeout_s / 3 or server.is_half_full
+        if is_long and now >= self._warned_s + self._settings.ack_timeout_s:
             self._warned_s = now
             for callback in self.on_overload:
                 callback()

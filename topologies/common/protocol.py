@@ -218,8 +218,8 @@ AnyMessage = TypeVar("AnyMessage", bound=Message)
 class Protocol(ABC):
     """One node of one method."""
 
-    workload: ClassVar[str] = "substring"
-    """The name of a bundled workload, or a class of the user's as "file.py:Class"."""
+    workload: ClassVar[Any] = "substring"
+    """The name of a bundled workload, or the class of the user's own."""
     params_type: ClassVar[type[Struct] | None] = None
     """Declares the keys of `[params]` that this method takes, with their types and defaults."""
     query_type: ClassVar[Any]

@@ -7,7 +7,7 @@ from dataclasses import replace
 from emulator.measure import verdict
 from emulator.measure.queries import Query
 from emulator.run.phases import Phases
-from emulator.run.routes import route_of, worth_drawing
+from emulator.measure.routes import route_of, worth_drawing
 from emulator.workloads.base import Request
 from node.control import TRACED
 
@@ -27,11 +27,11 @@ def issue_queries(phases: Phases) -> list[Query]:
     """The workload of a quiet phase, with `queries.concurrency` in flight. Returns those that were traced."""
     network, totals = phases.network, phases.network.ledger.totals
     queries_before, expected, traced = totals.queries, network.workload.quiet_count, list[Query]()
+    to_trace_in_all = TRACED_QUERIES if network.ledger.phase == "steady" else 0
     for batch in network.workload.quiet_batches(network.plan.rng(f"{network.ledger.phase} queries")):
-        to_trace = TRACED_QUERIES - len(traced) if network.ledger.phase == "steady" else 0
-        for query in _run_batch(phases, batch, to_trace):
+        for query in _run_batch(phases, batch, to_trace_in_all - len(traced)):
             phases.show("querying", totals.queries - queries_before, expected)
-            if query.number & TRACED:
+            if query.number & TRACED and len(traced) < to_trace_in_all:
                 traced.append(query)
     return traced
 
@@ -43,7 +43,7 @@ def run_queries(phases: Phases) -> None:
         traced = issue_queries(phases)
     phases.run_info.problems += problems
     if traced:
-        network.recorder.write("routes", route_of(max(traced, key=worth_drawing), network))
+        network.recorder.write("routes", route_of(max(traced, key=worth_drawing), network.method.name, network.workload))
 
 
 @contextmanager

@@ -86,14 +86,8 @@ def test_the_reference_names_every_key():
     assert [key for key in keys if not re.search(rf"`\[*(\w+\.)?{key}\]*`|\n{key} = ", docs)] == []
 
 
-def test_default_periods_grow_only_for_many_processes_on_one_machine():
-    def periods(**keys):
-        upkeep = make_scenario(keys).upkeep
-        return upkeep.probe_period_s, upkeep.refresh_period_s
-
-    assert periods(nodes=500) == periods(nodes=2000, engine="sim") == (1, 30)
-    assert periods(nodes=2000) == (4, 120)
-    assert periods(nodes=2000, upkeep={"probe_period_s": 1}) == (1, 120)
+def test_the_protocols_settings_do_not_depend_on_the_size_or_the_engine():
+    assert make_scenario({"nodes": 2000}).upkeep == make_scenario({"nodes": 20, "engine": "sim"}).upkeep
 
 
 def test_the_default_pool_shrinks_only_for_many_processes_on_one_machine():
