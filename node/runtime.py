@@ -54,9 +54,7 @@ class Runtime(Host):
         self.rng = Random(f"{spec.seed} node {profile.node}")
         self.log = NodeLog(lambda line: self.report(control.Logged(self.node, line))) if spec.has_users_code else None
         self._spec = spec
-        self._capacity = (
-            Capacity(spec.links, self.now, spec.settings) if spec.links.has_capacity else None
-        )
+        self._capacity = Capacity(spec.links, self.now, spec.settings) if spec.links.has_capacity else None
         self._cause = UPKEEP
         self._oldest_query = 1
         self._distances: dict[int, int] = {}

@@ -4,7 +4,6 @@ Only the nodes that sent a query's messages know how many there were. So a row w
 query's end, and for its grace period, and no longer: the records of a long run are never all in memory.
 """
 
-from emulator.measure.routes import messages_of
 import math
 from dataclasses import dataclass
 
@@ -13,6 +12,7 @@ import msgspec
 from emulator.measure.node_rows import NodeRows
 from emulator.measure.queries import Query as Query
 from emulator.measure.recall import StrictRecall
+from emulator.measure.routes import messages_of
 from emulator.output.records import NodeRow, QueryRow
 from emulator.output.runfolder import Recorder
 from emulator.workloads.base import Judgement, Request, Workload

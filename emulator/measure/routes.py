@@ -1,12 +1,11 @@
 """The records of a traced query: its route, from which a picture is drawn, and what became of each message."""
 
 from collections import defaultdict
-from emulator.output.records import MessageRow
-from emulator.workloads.base import Workload
 from typing import Any
 
 from emulator.measure.queries import Query
-from emulator.output.records import RouteRow
+from emulator.output.records import MessageRow, RouteRow
+from emulator.workloads.base import Workload
 from topologies.overlays.skipgraph.keys import text_of
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.vectors import alphabet_of
@@ -37,7 +36,9 @@ def messages_of(query: Query, method: str) -> list[MessageRow]:
     rows, alike = [], defaultdict[tuple[int, int], list[MessageRow]](list)
     for node, one in sent:
         sent_s = round(one.at_s - began_s, 6)
-        rows.append(MessageRow(method, query.serial, sent_s, node, one.to, one.kind, one.size, one.is_query_message, "lost", []))
+        rows.append(
+            MessageRow(method, query.serial, sent_s, node, one.to, one.kind, one.size, one.is_query_message, "lost", [])
+        )
         alike[one.to, one.checksum].append(rows[-1])
     for node, handled in sorted(query.handled, key=lambda pair: pair[1].at_s):
         at_s = round(handled.at_s - began_s, 6)

@@ -1,14 +1,14 @@
 """Carries out the steps of a schedule on a network. Its draws depend on the schedule, never on timing."""
 
+from collections.abc import Callable
 from functools import partial
 from random import Random
-from emulator.output.records import NodeRow
-from emulator.workloads.base import Request
-from collections.abc import Callable
 
 from emulator.config.scenario import Fault
+from emulator.output.records import NodeRow
 from emulator.run.network import Network
 from emulator.run.schedule import Step
+from emulator.workloads.base import Request
 from emulator.workloads.members import Member
 
 YOUNGEST_ACTOR_S = 5.0
@@ -41,7 +41,9 @@ class FaultInjector:
             case "arrive":
                 self._arrived_s[subject] = step.at_s
                 before = self._plan.schedule.returning.get(subject)
-                network.start(network.profile(subject, None if before is None else network.members[before].profile.labels))
+                network.start(
+                    network.profile(subject, None if before is None else network.members[before].profile.labels)
+                )
                 network.join(subject)
             case "crash" | "leave" if not network.members[subject].has_ended:
                 (network.kill if step.action == "crash" else network.leave)(subject)

@@ -4,7 +4,6 @@ Nothing here routes, repairs, announces a death or ends a query. Besides preload
 is a contact when it knows no live peer. Every wait has a deadline.
 """
 
-from emulator.output.logs import NetworkLog
 import math
 from collections.abc import Callable, Iterable
 from typing import Self
@@ -16,6 +15,7 @@ from emulator.errors import RunFailed
 from emulator.measure.census import Census, CensusTaker
 from emulator.measure.ledger import Ledger
 from emulator.measure.queries import Query
+from emulator.output.logs import NetworkLog
 from emulator.output.records import EventName, EventRow
 from emulator.output.runfolder import Recorder
 from emulator.run.bootstrap_server import BootstrapServer

@@ -1,8 +1,5 @@
 """Opens and closes the phases of a run: their times, their last census, and what they add to the verdict."""
 
-from emulator.output.graphs import graphml
-from emulator.output.logs import file_stem
-from emulator.workloads.base import workload_name
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,10 +9,13 @@ from time import monotonic
 from emulator.interrupts import Abort
 from emulator.measure import verdict
 from emulator.measure.ledger import Totals
+from emulator.output.graphs import graphml
+from emulator.output.logs import file_stem
 from emulator.output.records import MethodInfo, PhaseInfo
 from emulator.progress import Progress, no_progress
 from emulator.run.monitor import Monitor
 from emulator.run.network import Network
+from emulator.workloads.base import workload_name
 
 LAST_CENSUS_S, LAST_CENSUS_WALL_S = 2.0, 0.5
 

@@ -1,25 +1,23 @@
 """A scenario made ready to run. Everything that can be refused is refused here, before any node starts."""
 
-from emulator.errors import failures_as
-from emulator.workloads.base import Workload, workload_of
-from emulator.workloads.substring import word_query
-from topologies.common.protocol import Profile
 from pathlib import Path
 from random import Random
 from typing import TYPE_CHECKING
 
-from emulator.config.scenario import Scenario, Upkeep
+from emulator.config.scenario import Scenario
 from emulator.engines import machine
 from emulator.engines.base import Engine
 from emulator.engines.process.engine import ProcessEngine
 from emulator.engines.sim import SimEngine
-from emulator.errors import BadInput
+from emulator.errors import BadInput, failures_as
 from emulator.inputs.matrix import read_latencies
 from emulator.run.methods import Method, resolve_method
 from emulator.run.schedule import Schedule
-from emulator.workloads.base import workload_named
+from emulator.workloads.base import Workload, workload_of
 from emulator.workloads.population import Population
+from emulator.workloads.substring import word_query
 from node.transport.shaping import LinkModel
+from topologies.common.protocol import Profile
 
 if TYPE_CHECKING:
     from emulator.engines.cluster.placement import Placement

@@ -1,13 +1,9 @@
 """What happens when in the churn phase. It follows from the seed alone, so every method meets the same."""
 
-from collections.abc import Iterable
-from itertools import chain
-from emulator.inputs.query_log import read_query_log
-from emulator.run.replay import replay
 import heapq
 import math
-from collections.abc import Iterator
-from itertools import count
+from collections.abc import Iterable, Iterator
+from itertools import chain, count
 from pathlib import Path
 from random import Random
 from typing import Literal
@@ -16,7 +12,8 @@ from msgspec import Struct
 
 from emulator.config.scenario import Churn, Scenario
 from emulator.errors import BadInput
-from emulator.inputs.traces import read_trace
+from emulator.inputs.query_log import read_query_log
+from emulator.run.replay import replay
 
 QUIET_TAIL_S = 10.0
 """Without `[churn]`, the phase goes on for this long after the last fault or burst."""

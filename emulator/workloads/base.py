@@ -1,10 +1,8 @@
 """A workload draws queries from the seed, and judges each answer by brute force."""
 
 import pkgutil
-from emulator.errors import BadInput
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence, Set
-from importlib import import_module
 from itertools import islice
 from random import Random
 from typing import Any
@@ -12,6 +10,7 @@ from typing import Any
 from msgspec import Struct
 
 from emulator.config.scenario import Scenario
+from emulator.errors import BadInput
 from emulator.workloads.members import Member, Members, Window
 from topologies.common.protocol import Ideal, Profile, Protocol, Result, Settings
 

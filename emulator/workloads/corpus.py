@@ -55,5 +55,3 @@ class Corpus:
         drawn = rng.randrange(before[-1])
         label = bisect_right(before, drawn) - 1
         return self._labels[label][drawn - before[label] :][:length]
-
-

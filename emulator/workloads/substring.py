@@ -1,7 +1,5 @@
 """Partial match retrieval, drawn as in Section V of the SSA paper and checked by scanning every label."""
 
-from emulator.workloads.corpus import Corpus
-from bisect import bisect_right
 from collections.abc import Iterable, Sequence, Set
 from itertools import accumulate
 from random import Random
@@ -10,6 +8,7 @@ from emulator.config.scenario import Scenario
 from emulator.errors import BadInput
 from emulator.inputs.labels import MAX_LABEL_LENGTH
 from emulator.workloads.base import Judgement, Request, Workload, sampled
+from emulator.workloads.corpus import Corpus
 from emulator.workloads.members import Member, Members, Window
 from topologies.common.protocol import Profile, Protocol, Result
 from topologies.common.text.folding import normalise
@@ -97,7 +96,7 @@ class SubstringWorkload(Workload):
         else:
             word = self.corpus.draw_word(kind, rng)
             query = TextQuery(word, keep_case=self.scenario.labels.keep_case) if word else None
-        return query and self._from_any(query, rng, sources)
+        return None if query is None else self._from_any(query, rng, sources)
 
     def _draw_popular(self, length: int | None, rng: Random) -> TextQuery | None:
         """By Zipf's law: over the given queries in their order, or the founders' words in the seed's."""

@@ -1,12 +1,12 @@
 """A node's finite capacity: an uplink and a processor, each with a bounded queue, in emulated time."""
 
-from topologies.common.protocol import Settings
 import math
 from collections import deque
 from collections.abc import Callable
 
 from node.control import Usage
 from node.transport.shaping import LinkModel
+from topologies.common.protocol import Settings
 
 
 class Server:
@@ -53,7 +53,7 @@ class Capacity:
     def __init__(self, model: LinkModel, now: float, settings: Settings) -> None:
         self.uplink, self.processor = Server(model.queue), Server(model.queue)
         self.on_overload: list[Callable[[], object]] = []
-        """Called when a queue is half full, or its wait a third of the failure timeout. At most once in an ack's timeout."""
+        """Called when a queue is half full or its wait a third of the failure timeout, and then not for a while."""
         self._model = model
         self._since_s = now
         self._settings = settings

@@ -1,17 +1,21 @@
-"""What a live network gives back: answers, routes and links, as plain values. `docs/api.md` explains the fields."""
+"""What a live network gives back: answers, routes and links, as plain values. `docs/live.md` explains the fields."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from emulator.measure.queries import Query
+from emulator.output.records import MessageRow
 from topologies.common.protocol import Links, Outcome
+from topologies.common.text.query import TextQuery
 from topologies.overlays.skipgraph.keys import NodeDescriptor, owner, text_of
 
 
 @dataclass(frozen=True)
 class Answer:
+    """How one query ended, and what brute force makes of it."""
+
     word: str
     source: int
     outcome: Outcome
@@ -24,9 +28,13 @@ class Answer:
     retries: int
     latency_s: float
     literals: tuple[str, ...]
+    all_messages: int = 0
+    all_bytes: int = 0
 
 
 class Hop(NamedTuple):
+    """One query message."""
+
     sender: int
     receiver: int
     hops: int | None
@@ -34,7 +42,10 @@ class Hop(NamedTuple):
 
 @dataclass(frozen=True)
 class Trace(Answer):
-    route: list[Hop]
+    """An answer with its query messages as a route, and with every message that it caused."""
+
+    route: list[Hop] = field(default_factory=list)
+    transmissions: list[MessageRow] = field(default_factory=list)
 
     def tree(self) -> str:
         """The route as text, a line a message. Each hangs from the message that last reached its sender before."""
@@ -58,6 +69,8 @@ class Trace(Answer):
 
 
 class Link(NamedTuple):
+    """One link of a Skip Graph node."""
+
     key: str
     level: int
     side: Literal["left", "right"]
@@ -81,7 +94,9 @@ def answer_to(query: Query, matching: Set[int]) -> Answer:
         messages=query.messages,
         retries=result.retries,
         latency_s=round(query.ended_s - query.issued_s, 6),
-        literals=query.request.query.literals,
+        literals=query.request.query.literals if isinstance(query.request.query, TextQuery) else (query.request.text,),
+        all_messages=query.all_messages,
+        all_bytes=query.all_bytes,
     )
 
 

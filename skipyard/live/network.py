@@ -18,6 +18,7 @@ from emulator.engines import machine
 from emulator.errors import BadInput
 from emulator.inputs.labels import MAX_LABEL_LENGTH
 from emulator.measure.queries import Query
+from emulator.measure.routes import messages_of
 from emulator.progress import Progress, no_progress
 from emulator.run.phases import Phases
 from emulator.run.plan import Plan
@@ -123,7 +124,7 @@ class LiveNetwork:
     def trace(self, word: str, source: int | None = None, *, is_pattern: bool = False) -> Trace:
         """Search, and also give every query message that it took."""
         answer, query = self._ask(word, source, is_pattern, traced=True)
-        return Trace(**vars(answer), route=route_of(query))
+        return Trace(**vars(answer), route=route_of(query), transmissions=messages_of(query, self.method))
 
     # Changing
 

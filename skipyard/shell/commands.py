@@ -13,6 +13,7 @@ from typing import Any
 from emulator.errors import BadInput
 from skipyard.live.answers import Answer, Link
 from skipyard.live.network import LiveNetwork
+from skipyard.shell.messages import print_messages
 from skipyard.terminal import print_table, say
 
 BUSIEST_SHOWN = 10
@@ -44,6 +45,8 @@ class Shell(cmd.Cmd):
         slashed = re.fullmatch("/(.+)/", text)
         trace = self._network.trace(slashed[1] if slashed else text, source, is_pattern=bool(slashed))
         say(trace.tree())
+        if trace.retries or any(message.fate == "lost" for message in trace.transmissions):
+            print_messages(trace.transmissions)
         self._show(trace)
 
     def do_nodes(self, line: str) -> None:

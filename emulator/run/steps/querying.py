@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from emulator.measure import verdict
 from emulator.measure.queries import Query
-from emulator.run.phases import Phases
 from emulator.measure.routes import route_of, worth_drawing
+from emulator.run.phases import Phases
 from emulator.workloads.base import Request
 from node.control import TRACED
 
@@ -43,7 +43,9 @@ def run_queries(phases: Phases) -> None:
         traced = issue_queries(phases)
     phases.run_info.problems += problems
     if traced:
-        network.recorder.write("routes", route_of(max(traced, key=worth_drawing), network.method.name, network.workload))
+        network.recorder.write(
+            "routes", route_of(max(traced, key=worth_drawing), network.method.name, network.workload)
+        )
 
 
 @contextmanager
