@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -211,16 +212,21 @@ def claim_folder(path: Path, first_file: str, text: str) -> None:
 
 def versions(others: Iterable[str] = ()) -> dict[str, str]:
     """Of Python, of Skipyard and all that it requires, and of those `others` that are installed."""
-    found = {
-        "python": platform.python_version(),
-        "unicode": unicodedata.unidata_version,
-        "libzmq": zmq.zmq_version(),
-        "skipyard": "unknown",
-    }
+    return _own_versions() | _installed(others)
+
+
+@cache
+def _own_versions() -> dict[str, str]:
     required: list[str] = []
     with suppress(metadata.PackageNotFoundError):
         required = [re.split(r"[^\w.-]", line)[0] for line in metadata.requires("skipyard") or () if ";" not in line]
-    for package in filter(None, ["skipyard", *required, *others]):
+    found = {"python": platform.python_version(), "unicode": unicodedata.unidata_version, "libzmq": zmq.zmq_version()}
+    return found | {"skipyard": "unknown"} | _installed(["skipyard", *required])
+
+
+def _installed(packages: Iterable[str]) -> dict[str, str]:
+    found = {}
+    for package in filter(None, packages):
         with suppress(metadata.PackageNotFoundError):
             found[package] = metadata.version(package)
     return found

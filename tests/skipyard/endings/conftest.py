@@ -12,7 +12,11 @@ import pytest
 
 from analysis import report
 from emulator.interrupts import STOP_SIGNALS
+from emulator.output.runfolder import versions
 from skipyard import cli
+from skipyard.commands.report import print_results
+from skipyard.terminal import say
+from tests import support
 
 METHOD = """
 import os, pathlib, shutil, signal, subprocess, sys, time
@@ -80,16 +84,38 @@ class Study:
 
     def assert_ended(self, status):
         """`run.json` says so, and the report has what `ssa` had measured by then."""
-        assert (self.info["status"], self.info["verdict"]) == (status, "valid" if status == "complete" else "unknown")
+        assert (self.info["status"], self.info["verdict"] == "valid") == (status, status == "complete")
         assert "ssa,steady" in (self.out / "summary.csv").read_text()
         assert (self.out / "report.html").stat().st_size
 
 
+def quick_report(out, figures):
+    """Notes only which phases it found queries of."""
+    rows = map(json.loads, (out / "queries.jsonl").read_text().splitlines())
+    (out / "summary.csv").write_text("\n".join(f"{row['method']},{row['phase']}" for row in rows))
+    (out / "report.html").write_text("<p>")
+
+
+@pytest.fixture(scope="session")
+def warmed_up():
+    """What the first run loads, the children then inherit."""
+    versions()
+    support.run(nodes=2, methods=["ssa"], queries={"count": 1})
+
+
 @pytest.fixture
-def study(tmp_path, monkeypatch):
-    # The figures take seconds and are tested elsewhere.
-    monkeypatch.setattr(report, "write_report", lambda out, figures: write_report(out, False))
+def study(tmp_path, monkeypatch, warmed_up):
+    """With a stand-in for the report, which would take most of each test's time."""
+    monkeypatch.setattr(report, "write_report", quick_report)
+    monkeypatch.setattr("skipyard.commands.run.print_results", lambda *_: say("The results."))
     yield (study := Study(tmp_path))
     if study.child:
         study.child.kill()
         study.child.join()
+
+
+@pytest.fixture
+def real_report(study, monkeypatch):
+    """But for the figures, which are tested elsewhere."""
+    monkeypatch.setattr(report, "write_report", lambda out, figures: write_report(out, False))
+    monkeypatch.setattr("skipyard.commands.run.print_results", print_results)

@@ -19,7 +19,7 @@ def files_up_to(size_bytes):
     return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size_bytes, size_bytes))
 
 
-def test_records_that_no_longer_fit_fail_the_run_and_stay_whole(study):
+def test_records_that_no_longer_fit_fail_the_run_and_stay_whole(study, real_report):
     many = study.arguments("--set", "queries.count=60")
     assert study.run(many, before=files_up_to(100_000)) == 1
     study.assert_ended("failed")

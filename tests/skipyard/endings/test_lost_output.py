@@ -29,10 +29,15 @@ def closed_descriptors():
     os.closerange(0, 3)
 
 
-@pytest.mark.parametrize("lose", [closed_pipe, full_disk, closed_descriptors])
+@pytest.mark.parametrize("lose", [full_disk, closed_descriptors])
 def test_a_run_ends_as_if_nothing_had_happened(study, lose):
     study.method("pass", after='print("loaded", flush=True)')
     assert study.run(before=lose) == 0
+    study.assert_ended("complete")
+
+
+def test_a_run_piped_into_head_has_its_report(study, real_report):
+    assert study.run(before=closed_pipe) == 0
     study.assert_ended("complete")
 
 
@@ -56,7 +61,7 @@ def test_a_command_whose_output_is_its_result_does_not_claim_success(study, lose
     assert "Traceback" not in study.log
 
 
-def test_closing_the_terminal_leaves_a_report(study):
+def test_closing_the_terminal_leaves_a_report(study, real_report):
     window, terminal = pty.openpty()
 
     def attach():

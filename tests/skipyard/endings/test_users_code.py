@@ -1,5 +1,7 @@
 """Whatever a user's code does, the status is ours, and the message says where to look."""
 
+import json
+
 import pytest
 
 
@@ -39,3 +41,38 @@ def test_a_method_that_changes_the_working_folder_does_not_move_the_results(stud
     study.when_asked("os.chdir('/')")
     assert study.run() == 0
     study.assert_ended("complete")
+
+
+@pytest.mark.parametrize("engine", ["sim", "process"])
+def test_a_node_that_calls_sys_exit_fails_the_run(study, engine):
+    study.when_asked("sys.exit()")
+    assert study.run(study.arguments(engine=engine)) == 1
+    study.assert_ended("failed")
+    assert "of mine" in study.info["error"]
+    assert "SystemExit" in study.info["error"]
+
+
+REPORTING = """
+def __init__(self, host, profile, settings):
+    import msgspec, numpy
+    report = host.report_result
+    host.report_result = lambda number, result: report(
+        number, msgspec.structs.replace(result, deliveries={{{}: {} for node, hops in result.deliveries.items()}})
+    )
+    super().__init__(host, profile, settings)
+"""
+
+
+def test_numpy_integers_in_a_result_count_as_the_numbers_that_they_are(study):
+    study.method(REPORTING.format("numpy.int64(node)", "numpy.int32(hops)"))
+    assert study.run() == 0
+    rows = [json.loads(line) for line in (study.out / "queries.jsonl").read_text().splitlines()]
+    plain, mine = ([row["deliveries"] for row in rows if row["method"] == name] for name in ("ssa", "mine"))
+    assert plain == mine != []
+
+
+def test_a_result_of_the_wrong_type_fails_the_run_and_names_the_field(study):
+    study.method(REPORTING.format("node", "str(hops)"))
+    assert study.run() == 1
+    study.assert_ended("failed")
+    assert "Expected `int`, got `str`" in study.info["error"]
