@@ -6,11 +6,13 @@ reason the unit is never guessed from the values.
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, dropwhile
 from pathlib import Path
+from random import Random
 
 from emulator.errors import BadInput
+from emulator.inputs.draws import Draw, draw
 from emulator.inputs.formats.cells import MISSING
 from emulator.inputs.formats.files import MIB, open_input
 from emulator.inputs.formats.headers import UNIT_WORDS, UNITS_S, describe_column, words_of
@@ -88,6 +90,21 @@ def read_latencies(path: Path, unit: str | None = None) -> Latencies:
             f"suggests {likely}. Set {UNIT_OPTION} to ms, s or us."
         )
     return Latencies(times_ms, " ".join([how, *reading.remarks]), warning)
+
+
+def draw_sites(path: Path, unit: str | None, seed: int, most_nodes: int) -> Draw[Latencies]:
+    """The times between the hosts at which a run's nodes stand, in the order of the nodes."""
+
+    def take() -> Latencies:
+        read = read_latencies(path, unit)
+        measured = read.round_trips_ms
+        # Neighbouring rows of a matrix are often neighbouring hosts, so the sites are shuffled.
+        sites = Random(f"{seed} sites").sample(range(len(measured)), len(measured))[:most_nodes]
+        return replace(read, round_trips_ms=[[measured[one][other] for other in sites] for one in sites])
+
+    return draw(
+        path, {"seed": seed, "network.matrix_unit": unit, "nodes, arrivals included": most_nodes}, Latencies, take
+    )
 
 
 def read_matrix(path: Path) -> list[list[float]]:

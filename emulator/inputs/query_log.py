@@ -1,12 +1,11 @@
 """Reads a query log: a table with the time of each query and the word that was searched for."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from emulator.errors import BadInput
-from emulator.inputs.formats.cells import is_marked, is_number, without_hash
+from emulator.inputs.formats.cells import CONTROL_CHARACTER, is_marked, is_number, without_hash
 from emulator.inputs.formats.files import MIB, open_input
 from emulator.inputs.formats.headers import describe_column, named, unit_of
 from emulator.inputs.formats.numbers import plain
@@ -21,7 +20,6 @@ MAX_LINES = 2_000_000
 _TIME_NAMES = {"time", "timestamp", "datetime", "date", "ts", "t", "at", "when", "epoch", "offset", "elapsed"}
 _WORD_NAMES = {"word", "query", "keyword", "term", "hashtag", "tag", "search", "q", "label", "text"}
 _WORD_NAMES |= {f"{name}s" for name in _WORD_NAMES} | {"queries"}
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -138,6 +136,6 @@ def _word(cell: str, line: int) -> str:
     word = " ".join(without_hash(cell).split())
     if len(word) > MAX_LABEL_LENGTH:
         raise BadInput(f"line {line}: {word[:30]!r}... is longer than a label can be, {MAX_LABEL_LENGTH} characters")
-    if _CONTROL.search(word):
+    if CONTROL_CHARACTER.search(word):
         raise BadInput(f"line {line}: {word[:40]!r} has a control character")
     return word

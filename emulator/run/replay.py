@@ -1,14 +1,16 @@
 """Chooses the part of an availability trace that a run replays: where it starts, and which hosts take part."""
 
 from collections import Counter
+from copy import copy
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
-from emulator.config.scenario import Churn
+from emulator.config.scenario import Churn, Scenario
 from emulator.errors import BadInput
+from emulator.inputs.draws import Draw, draw
 from emulator.inputs.formats.numbers import plain
 from emulator.inputs.formats.times import UNIX_TIMES_S
 from emulator.inputs.traces import Trace, read_uptimes
@@ -28,6 +30,16 @@ class Replay:
 
     sessions: list[Session]
     note: str
+    traced_hosts: int
+
+
+def draw_replay(scenario: Scenario, churn: Churn, rng: Random) -> Draw[Replay]:
+    """The replay, from a trace or from a saved draw of one. Either way, `rng` is left in the same state."""
+    keys = "duration_s", "trace_start_s", "trace_speedup"
+    decisive = {"seed": scenario.seed, "nodes": scenario.nodes} | {f"churn.{key}": getattr(churn, key) for key in keys}
+    drawn = draw(Path(churn.trace or ""), decisive, Replay, lambda: replay(churn, scenario.nodes, copy(rng)))
+    rng.shuffle([None] * drawn.taken.traced_hosts)
+    return drawn
 
 
 def replay(churn: Churn, nodes: int, rng: Random) -> Replay:
@@ -69,7 +81,7 @@ def replay(churn: Churn, nodes: int, rng: Random) -> Replay:
         f"{plain(start_s - trace.first_s)} s after the first record (churn.trace_start_s = {plain(start_s)}, "
         f"{origin}), with {len(later):,} arrivals and {departures:,} departures."
     )
-    return Replay(sessions, note)
+    return Replay(sessions, note, len(hosts))
 
 
 def _given_start_s(trace: Trace, last_s: float, given_s: float) -> float:

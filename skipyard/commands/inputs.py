@@ -25,10 +25,14 @@ def labels(
     column: options.Column = None,
     encoding: options.Encoding = None,
     keep_case: Annotated[bool, typer.Option("--keep-case", help="Do not fold case.")] = False,
+    counts: Annotated[bool, typer.Option("--counts", help="Print each label's count too, after a tab.")] = False,
 ) -> None:
     """Print the distinct labels in FILE, one a line. How it was read goes to standard error."""
-    read = read_labels(file, keep_case=keep_case, column=column, encoding=encoding)
-    _show([read.how], read.labels)
+    read = read_labels(file, keep_case=keep_case, column=column, encoding=encoding, with_counts=counts)
+    if read.counts is None:
+        _show([read.how], read.labels)
+    else:
+        _show([read.how], (f"{label}\t{plain(count)}" for label, count in zip(read.labels, read.counts, strict=True)))
 
 
 def uptimes(file: File) -> None:

@@ -12,6 +12,11 @@ _QUOTED_ITEM = re.compile(r"""\bu?'([^']*)'|'([^']*)'|\bu?"([^"]*)"|"([^"]*)"|([
 _ENTITY = re.compile(r"""['"](?:text|tag)['"]:\s*u?['"]([^'"]*)['"]""")
 _ESCAPE = re.compile(r"\\(?:x([0-9a-fA-F]{2})|u([0-9a-fA-F]{4})|U(000[0-9a-fA-F]{5}))")
 _BETWEEN_TAGS = re.compile(r"[,;|\t\n\v\f\x85\u2028\u2029，、]")
+_TOOT_TAG = re.compile(r"""['"]name['"]:\s*u?['"]([^'"]*)['"]""")
+_HTML_END = re.compile(r"</(?:a|p|span)>")
+_END_OF_TWEET = re.compile(r"""[\s"'”]*""")
+CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+ELLIPSES = "…", "..."
 _URL = re.compile(r"https?://\S+|www\.\S+")
 _NOT_A_LABEL = re.compile(
     r"[-+(~<>$€£]?\d[\d.,'’\s]*(?:[eE][-+]?\d+|\s?[kKM%€)])?(?:\s(?:tweets|posts))?"  # counts and ranks
@@ -94,12 +99,28 @@ def without_hash(tag: str) -> str:
 
 
 def hashtags_in(text: str) -> list[str]:
-    """As on Twitter, a hashtag has a letter and does not start inside a word or a link. `#a#b` is two."""
+    """As on Twitter, a hashtag has a letter and does not start inside a word or a link. `#a#b` is two.
+
+    A tag at which the tweet was cut short keeps its ellipsis, since it may be only the start of the real one.
+    """
     if "#" not in text and "＃" not in text:
         return []
-    runs = _hashtag_run().findall(_URL.sub(" ", text))
+    if "</" in text and _HTML_END.search(text):  # Mastodon writes #<span>tag</span>.
+        text = re.sub(r"<[^<>]*>", " ", re.sub(r"</?span[^<>]*>", "", text))
+    text = _URL.sub(" ", text)
+    runs = _hashtag_run().findall(text)
+    if runs and _is_cut_after(runs[-1], text):
+        runs[-1] += "…"
     tags = (tag.strip("\u200c\u200d・·") for run in runs for tag in re.split("[#＃]", run))
     return [tag for tag in tags if any(map(str.isalpha, tag))]
+
+
+def _is_cut_after(tag: str, text: str) -> bool:
+    """People end tweets with three dots too, so those count only in a retweet."""
+    rest = text[text.rindex(tag) + len(tag) :]
+    if "RT @" in text:
+        return rest.startswith("…") or (rest.startswith("...") and _END_OF_TWEET.fullmatch(rest, 3) is not None)
+    return rest.startswith("…") and _END_OF_TWEET.fullmatch(rest, 1) is not None
 
 
 @cache
@@ -120,13 +141,15 @@ def _list_items(cell: str) -> list[str]:
     if cell in ("character(0)", "set()"):
         return []
     inner = cell.removeprefix("c")[1:-1]
+    if "/tags/" in inner and (names := _TOOT_TAG.findall(inner)):
+        return [unescaped(name) for name in names]
     items = _ENTITY.findall(inner) or ["".join(groups) for groups in _QUOTED_ITEM.findall(inner)]
     if re.search(r"""['"]:\s*[\[{'"\d]""", inner) and not _ENTITY.search(inner):
         return []
-    return [_unescaped(item) for item in items]
+    return [unescaped(item) for item in items]
 
 
-def _unescaped(item: str) -> str:
+def unescaped(item: str) -> str:
     if "\\" not in item:
         return item
     text = _ESCAPE.sub(lambda found: chr(int(found[found.lastindex or 0], 16)), item)

@@ -25,6 +25,8 @@ _CHUNK_LENGTH = MIB // 4
 # Real text packs to a tenth or a twentieth. Small files are exempt, as they can do no harm.
 _MAX_PACKING_RATIO = 200
 _HARMLESS_BYTES = 64 * MIB
+SLOW_HARMLESS_BYTES = 4 * MIB
+"""For the forms in which repeats cannot be passed over: JSON, workbooks, and cells that span lines."""
 
 _PACKINGS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
     "gzip": (b"\x1f\x8b", gzip.open),
@@ -47,6 +49,8 @@ class InputFile:
     content: IO[bytes]
     packing: str | None
     is_zip: bool
+    size_bytes: int
+    packed_bytes: int
 
 
 class Line(NamedTuple):
@@ -65,6 +69,7 @@ class Text:
             raise BadInput("this is a workbook or a ZIP archive, not text")
         codec, self.encoding_note = choose_encoding(file.content, encoding, has_option=has_option)
         file.content.seek(0)
+        self.file = file
         self._stream = io.TextIOWrapper(file.content, encoding=codec)
 
     def rewound(self) -> IO[str]:
@@ -87,6 +92,8 @@ class Text:
             first, texts = chunk
             counts = Counter(texts)
             has_open_quote = any(text.count('"') % 2 for text in counts)  # A cell may run on over several lines.
+            if has_open_quote:
+                self.check_worth_parsing()
             if first <= in_order or following is None or has_open_quote:
                 yield from tally.emptied()
                 yield from (Line(number, _trimmed(text)) for number, text in enumerate(texts, first) if text)
@@ -94,6 +101,9 @@ class Text:
                 tally.add(first, texts, counts)
                 if tally.is_full:
                     yield from tally.emptied()
+
+    def check_worth_parsing(self) -> None:
+        check_packing(self.file.size_bytes, self.file.packed_bytes, SLOW_HARMLESS_BYTES)
 
     def every_line(self) -> Iterator[str]:
         return (_trimmed(text) for _, texts in self._chunks(MAX_LINE_LENGTH) for text in texts)
@@ -169,8 +179,16 @@ def check_size(size_bytes: int, max_bytes: int, packed_bytes: int | None = None)
     if size_bytes > max_bytes:
         limit = f"{max_bytes // GIB} GiB" if max_bytes >= GIB else f"{max_bytes // MIB} MiB"
         raise BadInput(f"{'is larger than' if packed_bytes is None else 'unpacks to over'} the limit of {limit}")
-    if packed_bytes is not None and size_bytes > max(_HARMLESS_BYTES, _MAX_PACKING_RATIO * packed_bytes):
-        raise BadInput(f"unpacks to over {_MAX_PACKING_RATIO} times its size; unpack it first if that is right")
+    if packed_bytes is not None:
+        check_packing(size_bytes, packed_bytes, _HARMLESS_BYTES)
+
+
+def check_packing(size_bytes: int, packed_bytes: int, harmless_bytes: int) -> None:
+    if size_bytes > max(harmless_bytes, _MAX_PACKING_RATIO * packed_bytes):
+        raise BadInput(
+            f"unpacks to over {harmless_bytes // MIB} MiB and over the limit of {_MAX_PACKING_RATIO} times its size; "
+            "unpack it first if that is right"
+        )
 
 
 def _open(path: Path, max_bytes: int, stack: ExitStack) -> InputFile:
@@ -185,7 +203,8 @@ def _open(path: Path, max_bytes: int, stack: ExitStack) -> InputFile:
         while chunk := pipe.read(MIB):
             raw.write(chunk)
             check_size(raw.tell(), max_bytes)
-    check_size(raw.seek(0, io.SEEK_END), max_bytes)
+    size_bytes = packed_bytes = raw.seek(0, io.SEEK_END)
+    check_size(size_bytes, max_bytes)
 
     content, packing = raw, _packing_of(_first_bytes(raw))
     if packing:
@@ -193,6 +212,7 @@ def _open(path: Path, max_bytes: int, stack: ExitStack) -> InputFile:
         try:
             while content.read(MIB):
                 check_size(content.tell(), max_bytes, packed_bytes=raw.tell())
+            size_bytes = content.tell()
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             raise BadInput(f"the {packing} data is damaged or cut short: {error}") from None
 
@@ -202,7 +222,7 @@ def _open(path: Path, max_bytes: int, stack: ExitStack) -> InputFile:
             raise BadInput(f"this is {kind}")
     if start[257:263] in (b"ustar\0", b"ustar ") and b"\0" in start[:100]:
         raise BadInput("this is a tar archive; unpack it and name the file inside")
-    return InputFile(content, packing, is_zip=start.startswith(b"PK\x03\x04"))
+    return InputFile(content, packing, start.startswith(b"PK\x03\x04"), size_bytes, packed_bytes)
 
 
 def _packing_of(start: bytes) -> str | None:

@@ -5,13 +5,15 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
+from numbers import Number
 from typing import IO, Any
 
 from emulator.errors import BadInput
-from emulator.inputs.formats.files import Text
+from emulator.inputs.formats.files import MIB, Text
 from emulator.inputs.formats.tables import SAMPLE_ROWS, Row
 
 _HEAD_LENGTH = 4096
+_MAX_BYTES_TO_TRY = 16 * MIB
 # Comment lines may come before the JSON, and in Twitter's own archive an assignment does.
 _START = re.compile(
     r"\s*(?:(?:# |//|```).*\n\s*)*"
@@ -19,6 +21,8 @@ _START = re.compile(
 )
 _PYTHON_NUMBER = re.compile(r"(?<=[:, \[])(?:NaN|-?Infinity)(?=[,}\]\n])")
 _BY_COLUMNS = re.compile(r'\{\s*"(?!\d+")[^"]*"\s*:\s*\{\s*"\d+"\s*:\s*[^{\s]|\{\s*"0"\s*:\s*\{\s*"0"\s*:')
+_BY_LISTS = re.compile(r'\{\s*"[^"]*"\s*:\s*\[\s*[^\[{\s]')
+_BY_ROWS = re.compile(r'\[\s*\[\s*(?:(?:"(?:[^"\\]|\\.)*"|null)\s*,\s*)*-?\d')
 _SPLIT_FRAME = re.compile(r'\{\s*"columns"\s*:\s*\[[^\]{]*\]\s*,\s*"(?:index|data)"')
 _SPLIT_SERIES = re.compile(r'\{\s*"name"\s*:\s*(?:"[^"]*"|null)\s*,\s*"index"\s*:\s*\[')
 
@@ -60,7 +64,7 @@ def json_values(text: Text, path: str = "") -> Iterator[Any]:
 
 
 def frame_rows(text: Text) -> Iterator[Row] | None:
-    """The header and rows of a pandas frame or series that was saved by columns or split, or None for other JSON."""
+    """The header and rows of a pandas frame or series that was saved in another way than as records, or else None."""
     head = _at_start(text).read(_HEAD_LENGTH)
     if _SPLIT_FRAME.match(head):
         header = next(json_values(text, "columns"))
@@ -69,11 +73,23 @@ def frame_rows(text: Text) -> Iterator[Row] | None:
         series = next(json_values(text))
         if isinstance(series["index"], list) and isinstance(series.get("data"), list):
             return _rows(chain([["", series["name"] or "0"]], zip(series["index"], series["data"], strict=False)))
-    if _BY_COLUMNS.match(head):
+    if _BY_ROWS.match(head):
+        return _rows(json_values(text, "item"))
+    # Only the whole of it shows whether an object of lists is a frame, and a large one has to be streamed.
+    if _BY_COLUMNS.match(head) or (_BY_LISTS.match(head) and text.file.size_bytes <= _MAX_BYTES_TO_TRY):
         frame, *others = islice(json_values(text), 2)
-        if not others and all(isinstance(column, dict) for column in frame.values()):
-            index = dict.fromkeys(chain.from_iterable(frame.values()))
-            return _rows(chain([frame], ([column.get(key) for column in frame.values()] for key in index)))
+        if not others and (records := _records_of(list(frame.values()))) is not None:
+            return _rows(chain([frame], records))
+    return None
+
+
+def _records_of(columns: list[Any]) -> Iterable[Any] | None:
+    if all(isinstance(column, dict) for column in columns):
+        index = dict.fromkeys(chain.from_iterable(columns))
+        return ([column.get(key) for column in columns] for key in index) if all(map(str.isdigit, index)) else None
+    if all(isinstance(column, list) and len(column) == len(columns[0]) > 0 for column in columns):
+        has_numbers = any(isinstance(column[0], Number) for column in columns)
+        return zip(*columns, strict=True) if has_numbers else None
     return None
 
 
@@ -103,6 +119,7 @@ def _cell_text(value: object) -> str:
 
 
 def _at_start(text: Text) -> IO[str]:
+    text.check_worth_parsing()
     start = _START.match(text.rewound().read(_HEAD_LENGTH))
     stream = text.rewound()
     stream.read(start.end() if start else 0)

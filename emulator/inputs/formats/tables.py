@@ -13,7 +13,7 @@ from itertools import chain, dropwhile, islice
 from typing import Any, NamedTuple, TypeVar
 
 from emulator.errors import BadInput
-from emulator.inputs.formats.files import GIB, MIB, InputFile, Line, check_size
+from emulator.inputs.formats.files import GIB, MIB, SLOW_HARMLESS_BYTES, InputFile, Line, check_packing, check_size
 
 SAMPLE_ROWS = 1000
 SPACES = " "
@@ -143,8 +143,9 @@ def open_sheets(file: InputFile) -> Iterator[dict[str, Iterator[Row]]]:
             members = zipfile.ZipFile(file.content).infolist()
             if not any(member.filename.endswith("workbook.xml") for member in members):
                 raise BadInput("this ZIP archive is not an xlsx workbook; unpack it, or save it as .xlsx or CSV")
-            packed_bytes = sum(member.compress_size for member in members)
-            check_size(sum(member.file_size for member in members), _MAX_WORKBOOK_BYTES, packed_bytes)
+            size_bytes = sum(member.file_size for member in members)
+            check_size(size_bytes, _MAX_WORKBOOK_BYTES, file.packed_bytes)
+            check_packing(size_bytes, file.packed_bytes, SLOW_HARMLESS_BYTES)
             workbook = openpyxl.load_workbook(file.content, read_only=True, data_only=True)
         try:
             yield {s.title: _sheet_rows(s) for s in workbook.worksheets if s.sheet_state == "visible"}

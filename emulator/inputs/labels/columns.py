@@ -16,7 +16,7 @@ COLUMN_OPTION = "--column (labels.column in a scenario)"
 _MAX_TITLE_ROWS = 10
 
 _TAG_NAME = re.compile(r"(?:hash[ _-]?)?tags?(?:[ _.-]?(?:name|text|list))?|ハッシュタグ|хэштег|хештег|해시태그")
-_LABEL_NAME = re.compile(r"(?:label|name|keyword|word|term|topic|trend)s?")
+LABEL_NAME = re.compile(r"(?:label|name|keyword|word|term|topic|trend)s?")
 _TITLE = re.compile(r"(?i) \S+ |:|\b(?:hash)?tags\b")
 _TEXT_NAME = re.compile(r"(?:full_|tweet_)?text|tweets?")
 _OTHER_NAME = re.compile(rf"{_TEXT_NAME.pattern}|content|id|index|rank|count|freq(?:uency)?|date|user")
@@ -52,7 +52,7 @@ def is_tag_name(name: str) -> bool:
     return _TAG_NAME.fullmatch(name) is not None
 
 
-def choose_separator(lines: list[Line]) -> str | None:
+def choose_separator(lines: list[Line], column: str | None) -> str | None:
     """The separator that gives the rows one width, or None if each line is to be one cell."""
     if all(is_list(line.text.strip()) for line in lines[1:] or lines):
         return None
@@ -62,6 +62,11 @@ def choose_separator(lines: list[Line]) -> str | None:
         if any(separator in line.text for line in lines)
     }
     best = max(fits, key=lambda separator: fits[separator], default=None)
+    if column is not None and column.isdecimal() and (best is None or fits[best] < 1):
+        # The user says that there are columns, however much the rows differ in width.
+        for separator in "\t", *([] if best and fits[best] >= 0.6 else ";|,"):
+            if sum(separator in line.text for line in lines) >= 0.8 * len(lines) > 0:
+                return separator
     return best if best and fits[best] >= 0.6 else None
 
 
@@ -95,7 +100,17 @@ def find_layout(rows: list[Row], column: str | None) -> Layout:
     body = rows[start + has_header :]
     width = max(len(row.cells) for row in rows[start:])
     contents = [content_of([row.cell(index) for row in body]) for index in range(width)]
-    return Layout(rows[:start], rows[start] if has_header else None, body, contents)
+    header = rows[start] if has_header else None
+    if header and len(header.cells) == usual_width(body) - 1 and _lacks_index_name(header, contents):
+        header = header._replace(cells=["", *header.cells])
+    return Layout(rows[:start], header, body, contents)
+
+
+def _lacks_index_name(header: Row, contents: list[Content]) -> bool:
+    """R and pandas print no name over the index, which moves the name of the labels to a column of numbers."""
+    names = map(_plain, header.cells)
+    places = [index for index, name in enumerate(names) if is_tag_name(name) or LABEL_NAME.fullmatch(name)]
+    return any(contents[index] == Content.NUMBERS != contents[index + 1] for index in places)
 
 
 def _find_start(rows: list[Row], column: str | None) -> tuple[int, bool]:
@@ -127,7 +142,7 @@ def _is_known_header(row: Row) -> bool:
     if any(is_number(name) and not re.fullmatch(r"0|(?:19|20)\d\d(?:-.*)?", name) for name in names):
         return False
     other_name = _TEXT_NAME if len(row.filled) == 1 else _OTHER_NAME
-    return any(is_tag_name(name) or _LABEL_NAME.fullmatch(name) or other_name.fullmatch(name) for name in names)
+    return any(is_tag_name(name) or LABEL_NAME.fullmatch(name) or other_name.fullmatch(name) for name in names)
 
 
 def _is_title_of(above: Row, header: Row) -> bool:
@@ -204,7 +219,7 @@ def _claims(layout: Layout) -> Iterator[Callable[[int], object]]:
         yield lambda index: contents[index] == Content.TWEETS
     yield lambda index: contents[index] not in (Content.NUMBERS, Content.EMPTY)
     yield lambda index: _TEXT_NAME.fullmatch(name(index)) and contents[index] == Content.TWEETS
-    yield lambda index: _LABEL_NAME.fullmatch(name(index))
+    yield lambda index: LABEL_NAME.fullmatch(name(index))
 
 
 def _requested_columns(layout: Layout, column: str) -> list[int]:

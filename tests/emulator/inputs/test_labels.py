@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emulator.errors import BadInput
-from emulator.inputs.labels import MAX_LABEL_LENGTH, read_labels
+from emulator.inputs.labels import MAX_LABEL_LENGTH, read_labels, reading
 from emulator.inputs.labels import reader as label_reader
 from topologies.common.text.folding import normalise
 
@@ -243,7 +243,7 @@ def test_limits(read, tmp_path, monkeypatch):
         archive.writestr("xl/workbook.xml", bytes(70 << 20))
     with pytest.raises(BadInput, match="200 times its size"):
         read_labels(tmp_path / "bomb")
-    monkeypatch.setattr(label_reader, "MAX_LABELS", 2)
+    monkeypatch.setattr(reading, "MAX_LABELS", 2)
     with pytest.raises(BadInput, match="2 distinct labels"):
         read(SHAPES["list"])
     monkeypatch.setattr(label_reader, "MAX_FILE_BYTES", 1 << 20)

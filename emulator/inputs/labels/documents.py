@@ -1,0 +1,239 @@
+"""Streams the tags out of JSON: posts of Twitter, Mastodon or Bluesky, or lists, groups and records of tags.
+
+The parser's events are used and no document is built, so memory stays flat however the posts are wrapped: a
+line each, in an array, or in pages of results. A post that lists a tag in several places uses it once.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from numbers import Number
+
+from emulator.errors import BadInput
+from emulator.inputs.formats.cells import hashtags_in, is_marked, is_number, is_phrase, tags_in, without_hash
+from emulator.inputs.formats.files import Text
+from emulator.inputs.formats.json_text import json_events
+from emulator.inputs.labels.columns import COLUMN_OPTION, LABEL_NAME, is_tag_name
+from emulator.inputs.labels.counts import count_name_rank, parse_count
+from emulator.inputs.labels.reading import Reading
+
+_MAX_DEPTH = 100
+_TEXT_KEYS = ("full_text", "text", "rawcontent", "content", "tweet")
+_ITEM_KEYS = ("text", "tag", "name")
+_NAME_KEYS = ("name", "label", "trend")
+_ENTITY_KEYS = frozenset({"entities", "extended_tweet", "facets", "features"})
+# These hold the whole of a post whose own text may be cut short.
+_ORIGINAL_KEYS = frozenset({"retweeted_status", "reblog"})
+# Profiles and annotations have hashtags and names too, but those are not what was posted.
+_NOT_POSTS = frozenset(
+    {"user", "users", "author", "account", "description", "user_mentions", "mentions", "symbols", "cashtags"}
+    | {"matching_rules", "errors", "place", "places", "search_metadata", "meta", "media", "polls", "card", "schema"}
+)
+_MARKED, _LISTS, _KEYS = "the values with a '#'", "the lists", "the keys"
+
+
+@dataclass(slots=True)
+class _Container:
+    """An object or array with its plain values, and the key under which it stands. An array's items share its key."""
+
+    name: str
+    parent: "_Container | None"
+    is_array: bool
+    is_skipped: bool
+    values: dict[str, object] = field(default_factory=dict)
+    items: dict[str, int] = field(default_factory=dict)
+    """The strings of an array, and how often each stands in it."""
+    is_flat: bool = True
+    tags: dict[str, int] = field(default_factory=dict)
+    """Those that its entities have handed up."""
+    original_tags: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def strings(self) -> dict[str, str]:
+        return {key.casefold(): value.strip() for key, value in self.values.items() if isinstance(value, str)}
+
+    @property
+    def is_counter(self) -> bool:
+        """Whether it is like {"owl": 12, "tea": 3}."""
+        are_numbers = all(isinstance(value, Number) for value in self.values.values())
+        return self.is_flat and are_numbers and bool(self.values) and "id" not in self.values
+
+
+def read_documents(text: Text, key: str | None, reading: Reading) -> None:
+    """Takes the tags under `key`, or else wherever tags are kept, or else from the one place that could hold them."""
+    reader = _Reader(reading)
+    for container in _containers(text):
+        if key is not None:
+            reader.take_key(container, key.casefold())
+        elif not container.is_skipped:
+            reader.take_known(container)
+    if key is None and not reading.labels and not reader.has_posts:
+        place = _only_place({place for container in _containers(text) for place, _ in _other_places(container)})
+        for container in _containers(text):
+            if place == _KEYS and container.is_counter and not container.is_skipped:
+                reader.take_counter(container)
+            for tags in (tags for found, tags in _other_places(container) if found == place != _KEYS):
+                reader.take(place, tags, container)
+    reading.source = " and ".join(reader.sources)
+
+
+def _containers(text: Text) -> Iterator[_Container]:
+    """Each object and array as it closes, so the inner ones come first."""
+    top, key, depth = _Container("", None, is_array=True, is_skipped=False), "", 0
+    for event, value in json_events(text):
+        if event == "map_key":
+            key = value
+        elif event in ("start_map", "start_array"):
+            if (depth := depth + 1) > _MAX_DEPTH:
+                raise BadInput(f"the JSON is nested deeper than the limit of {_MAX_DEPTH} levels")
+            name, top.is_flat = top.name if top.is_array else key.casefold(), False
+            top = _Container(name, top, event == "start_array", top.is_skipped or name in _NOT_POSTS)
+        elif event in ("end_map", "end_array"):
+            yield top
+            top, depth = top.parent or top, depth - 1
+        elif not top.is_array:
+            top.values[key] = value
+        elif event == "string":
+            top.items[value] = top.items.get(value, 0) + 1
+
+
+class _Reader:
+    """Hands the tags of closed containers to a `Reading`, and keeps track of where they stood."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self.sources: dict[str, None] = {}
+        self.has_posts = False
+
+    def take(self, source: str, tags: dict[str, int], record: _Container) -> None:
+        if tags:
+            self.sources[source] = None
+            self._add(tags, record)
+
+    def _add(self, tags: dict[str, int], record: _Container) -> None:
+        count = self._count_in(record)
+        for tag, times in tags.items():
+            self._reading.add(tag, times=times, count=1 if count is None else count)
+
+    def take_counter(self, container: _Container) -> None:
+        self.sources[_KEYS] = None
+        self._reading.count_source = "the keys' values"
+        for key, count in container.values.items():
+            self._reading.add(without_hash(key.strip()), count=parse_count(str(count), {"."}) or 0)
+
+    def take_key(self, container: _Container, wanted: str) -> None:
+        source, strings = f"the key {wanted!r}", container.strings
+        keys = [key for key in strings if wanted in (key, f"{container.name}.{key}")]
+        if container.name == wanted and not keys:
+            if container.is_counter:
+                self.take_counter(container)
+            self.take(source, _tags_of_items(container, are_posts=wanted in _TEXT_KEYS), container)
+            keys = [key for key in _ITEM_KEYS if key in strings][:1]
+        for key in keys:
+            is_post = key in _TEXT_KEYS and not is_tag_name(container.name)
+            self.take(source, Counter((hashtags_in if is_post else tags_in)(strings[key])), container)
+
+    def take_known(self, container: _Container) -> None:
+        name, parent = container.name, container.parent
+        assert parent is not None
+        if container.is_counter and parent.parent is None:
+            self.take_counter(container)
+        source, tags = _array_tags(container) if container.is_array else self._object_tags(container)
+        if tags:
+            self.sources[source] = None
+        if container.tags or container.original_tags:
+            tags = Counter(tags) | Counter(container.tags) | Counter(container.original_tags)
+        if not tags:
+            return
+        is_part = name in _ENTITY_KEYS or name in _ORIGINAL_KEYS or is_tag_name(name)
+        if not is_part or self._count_in(container) is not None:
+            self._add(tags, container)
+            return
+        held = parent.original_tags if name in _ORIGINAL_KEYS and not parent.is_array else parent.tags
+        for tag, times in tags.items():
+            held[tag] = held.get(tag, 0) + times if parent.is_array else max(held.get(tag, 0), times)
+
+    def _object_tags(self, container: _Container) -> tuple[str, dict[str, int]]:
+        strings = container.strings
+        if is_tag_name(container.name) and (items := [strings[key] for key in _ITEM_KEYS if key in strings]):
+            is_hashtag = strings.get("type", "").casefold() not in ("mention", "emoji")
+            return "the hashtag entities", {without_hash(items[0]): 1} if is_hashtag else {}
+        keys = [key for key in strings if is_tag_name(key) or (key in _NAME_KEYS and is_marked(strings[key]))]
+        if keys:
+            return f"the key {keys[0]!r}", dict.fromkeys((tag for key in keys for tag in tags_in(strings[key])), 1)
+        text = next((strings[key] for key in _TEXT_KEYS if key in strings), None)
+        self.has_posts |= text is not None
+        in_text = hashtags_in(text or "")
+        if in_text and in_text[-1].endswith("…") and container.tags.pop(in_text[-1][:-1], 0):
+            self._reading.passed_over["cut-off tag"] += 1  # Twitter lists the stump as an entity.
+            in_text.pop()
+        # The entities are surer than the text, but an original does not have what its retweeter added.
+        return "the posts' text", {} if container.tags else Counter(in_text)
+
+    def _count_in(self, record: _Container) -> float | None:
+        if not self._reading.wants_counts:
+            return None
+        ranks = {key: rank for key in record.values if (rank := count_name_rank(key)) is not None}
+        if not ranks or any(key in record.values for key in _TEXT_KEYS if not is_tag_name(record.name)):
+            return None
+        key = min(ranks, key=ranks.__getitem__)
+        self._reading.count_source = f"under the key {key!r}"
+        count = parse_count(str(record.values[key]), {"."})
+        self._reading.passed_over["missing count"] += count is None
+        return count or 0
+
+
+def _array_tags(array: _Container) -> tuple[str, dict[str, int]]:
+    if is_tag_name(array.name):
+        return f"the key {array.name!r}", _tags_of_items(array)
+    if array.name.removesuffix("s") in _TEXT_KEYS and any(map(is_phrase, array.items)):
+        return "the posts' text", _tags_of_items(array, are_posts=True)
+    return "the list", {} if array.name else _tags_of_items(array)
+
+
+def _tags_of_items(array: _Container, *, are_posts: bool = False) -> dict[str, int]:
+    tags: Counter[str] = Counter()
+    for item, times in array.items.items():
+        for tag in hashtags_in(item) if are_posts else _tags_of(item):
+            tags[tag] += times
+    return tags
+
+
+def _tags_of(value: str) -> list[str]:
+    is_sentence = is_phrase(value) and len(value.split()) > 3
+    return hashtags_in(value) if is_sentence else tags_in(value.strip())
+
+
+def _other_places(container: _Container) -> Iterator[tuple[str, dict[str, int]]]:
+    """Where a file without posts or keys such as `hashtag` may keep its labels, and what stands there."""
+    if container.parent is None or container.parent.is_skipped:
+        return
+    if container.is_array:
+        if any(map(_has_hashtag, container.items)):
+            yield _MARKED, _tags_of_items(container)
+        elif not all(map(is_number, container.items)) and container.name not in ("users", "mentions"):
+            yield _LISTS, _tags_of_items(container)
+    elif container.is_counter and not container.is_skipped:
+        yield _KEYS, {}
+    elif not container.is_skipped:
+        for key, value in container.strings.items():
+            if _has_hashtag(value):
+                yield _MARKED, Counter(_tags_of(value))
+            elif LABEL_NAME.fullmatch(key):
+                yield f"the key {key!r}", Counter(_tags_of(value))
+            elif key.isdigit() or is_tag_name(container.name):
+                yield "the values", Counter(_tags_of(value))
+
+
+def _has_hashtag(value: str) -> bool:
+    is_colour = re.fullmatch(r"#(?=.*\d)[0-9a-fA-F]{6}", value)
+    return not is_colour and bool(hashtags_in(value))
+
+
+def _only_place(places: set[str]) -> str:
+    if len(places) > 1 and _MARKED not in places:
+        raise BadInput(
+            f"cannot tell whether the labels are in {' or '.join(sorted(places))}. Name their key with {COLUMN_OPTION}"
+        )
+    return _MARKED if _MARKED in places else min(places, default=_MARKED)

@@ -1,0 +1,137 @@
+"""Turns what Spark, pandas, R and databases print into rows: pairs in brackets, and tables set out with spaces."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from emulator.inputs.formats.cells import is_number, unescaped
+from emulator.inputs.formats.files import Line
+from emulator.inputs.formats.tables import Row, is_comment, usual_width
+from emulator.inputs.labels.long_lines import pieces
+from emulator.inputs.labels.reading import Reading
+
+_TYPE = r"(?:<\w+>|---|str|cat|[iuf](?:32|64)|varchar|u?int(?:32|64|128)|double)"
+_FRAME = re.compile(
+    r"(?:Name: .*, )?(?:Length: \d+, )?dtype: .*|\[\d+ rows x \d+ columns\]|Out\[\d+\]:"  # pandas
+    r"|Time: [\d :-]+(?:ms)?|\(\d+ rows?\)|\d+ rows? in set.*|shape: \([\d_, ]+\)|│ +\d+ rows.*"  # Spark and SQL
+    rf"|[─-╿][─-╿ ]*|(?:│ *{_TYPE} *(?:[│┆] *{_TYPE} *)*│)|(?:<\w+> +)+<\w+>"  # boxes, and the types of columns
+)
+_LEFT_OUT = re.compile(r"only showing top \d+ rows?|[ \t|│┆]*(?:\.\.|…|·|⋮)[.…·⋮ \t|│┆]*")
+_BARS = str.maketrans("│┆┃", "|||")
+
+_QUOTED = r"""[ub]?'((?:[^'\\]|\\.)*)'|[ub]?"((?:[^"\\]|\\.)*)\""""
+_NUMBER = r"\d[\d.]*(?:[eE][-+]?\d+)?"
+_ASSIGNMENT = re.compile(r"\s*(?:val )?\w+(?:: [\w\[\](), .]+)? = ")
+_IN_BRACKETS = re.compile(r"(?:\w*[(\[]\s*)++.*[)\]],?")
+_BETWEEN_RECORDS = re.compile(r"(?<=[)\]])\s*,?\s*(?=(?:Row)?[(\[])")
+_FIELD = re.compile(rf"(?<![^\s,(\[])(?:(\w+)=)?(?:{_QUOTED}|([^\s,()\[\]][^,()\[\]]*+)(?!\())")
+_COUNTED_KEY = re.compile(rf"(?:{_QUOTED})\s*:\s*({_NUMBER})")
+_COUNTER = re.compile(rf"(?:\w+\((?:<.*>, )?)?\{{?(?:\s*{_COUNTED_KEY.pattern},?)++(?:\}}\)?)?")
+_BETWEEN_KEYS = re.compile(r"(?<=\d),")
+_GAP = re.compile(r" {2,}")
+_HEAD_LENGTH = 2000
+
+
+def without_frames(lines: Iterable[Line], reading: Reading) -> Iterator[Line]:
+    """Leaves out the borders and footers of printed tables."""
+    for line in lines:
+        text = line.text.strip()
+        if len(text) < _HEAD_LENGTH and _FRAME.fullmatch(text):
+            reading.passed_over["printed border or footer"] += line.times
+        elif _LEFT_OUT.fullmatch(text):
+            reading.passed_over["sign that rows were left out"] = 1
+        else:
+            yield line._replace(text=text.translate(_BARS)) if text.startswith(("│", "┃")) else line
+
+
+def are_records(sample: list[Line]) -> bool:
+    """Whether the lines are like `(owl,3)`, `Row(tag='owl', n=3)` or `Counter({'owl': 3})`, one or many to a line."""
+    texts = [_without_assignment(line.text) for line in sample if not is_comment(line.text)]
+    if texts and all(map(_is_counter, texts)):
+        return "{" in texts[0]
+    is_record = [_is_record(text) for text in texts]
+    return any(is_record) and sum(is_record[1:]) >= 0.8 * len(is_record[1:])
+
+
+def _without_assignment(text: str) -> str:
+    return text[found.end() :].strip() if (found := _ASSIGNMENT.match(text)) else text.strip()
+
+
+def _is_counter(text: str) -> bool:
+    head = text if len(text) < _HEAD_LENGTH else text[: text.rfind(",", 0, _HEAD_LENGTH)]
+    return _COUNTER.fullmatch(head) is not None
+
+
+def _is_record(text: str) -> bool:
+    if not _IN_BRACKETS.fullmatch(text) or "{" in text[:_HEAD_LENGTH]:
+        return False
+    fields = _FIELD.findall(_BETWEEN_RECORDS.split(text[:_HEAD_LENGTH])[0])
+    numbers = sum(re.fullmatch(f"{_NUMBER}L?", bare.strip()) is not None for *_, bare in fields)
+    return 0 < numbers < len(fields) or any(name for name, *_ in fields)
+
+
+def record_rows(lines: Iterable[Line]) -> Iterator[Row]:
+    has_header = False
+    for number, text, times in lines:
+        if is_comment(text):
+            continue
+        text = _without_assignment(text)
+        if _is_counter(text):
+            for piece, repeats in pieces(text, _BETWEEN_KEYS):
+                for single, double, count in _COUNTED_KEY.findall(piece):
+                    yield Row(number, [unescaped(single or double), count], times * repeats)
+            continue
+        for record, repeats in pieces(text, _BETWEEN_RECORDS):
+            fields = _FIELD.findall(record)
+            if not has_header and any(names := [name for name, *_ in fields]):
+                yield Row(number, names)
+            has_header = has_header or any(name for name, *_ in fields)
+            cells = [unescaped(single or double).strip() or _bare(bare) for _, single, double, bare in fields]
+            if any(cells):
+                yield Row(number, cells, times * repeats)
+
+
+def _bare(field: str) -> str:
+    return re.sub(r"^(\d+)L$", r"\1", field.strip())  # Python 2 marks long integers.
+
+
+def are_aligned(sample: list[Line]) -> bool:
+    """Whether runs of spaces part the lines into the same columns, of which the first or the last has numbers."""
+    rows = [Row(line.number, _GAP.split(line.text.strip())) for line in sample if not is_comment(line.text)]
+    body = rows[_header_lines(rows) :]
+    width = usual_width(body)
+
+    def fits(cells: list[str]) -> bool:
+        is_delimited = any(cell[-1:] in ",;|:" or "\t" in cell or "|" in cell for cell in cells)
+        return len(cells) == width and not is_delimited and (is_number(cells[-1]) or is_number(cells[0]))
+
+    return width > 1 and sum(fits(row.cells) for row in body) >= 0.9 * len(body)
+
+
+def _header_lines(rows: list[Row]) -> int:
+    return next((count for count, row in enumerate(rows[:3]) if any(map(is_number, " ".join(row.cells).split()))), 0)
+
+
+def aligned_rows(sample: list[Line], more: Iterable[Line]) -> Iterator[Row]:
+    """pandas names the index on a line below the other names, or not at all, and a series names only its index."""
+    lines = [line for line in sample if line.text.strip() and not is_comment(line.text)]
+    rows = [_aligned_row(line) for line in lines]
+    above = _header_lines(rows)
+    width = usual_width(rows[above:])
+    if above:
+        names = rows[above - 1].cells
+        if above == 2 and len(names) + len(rows[0].cells) == width and lines[0].text.startswith(" "):
+            names = names + rows[0].cells
+        else:
+            yield from rows[: above - 1]
+            if lines[above - 1].text.startswith(" "):
+                names = " ".join(names).split() if len(names) < width - 1 else names
+                names = [""] * (width - len(names)) + names
+            elif len(names) == width - 1 and is_number(rows[above].cells[-1]):
+                names = [*names, "count"]
+        yield Row(rows[above - 1].line, names)
+    yield from rows[above:]
+    yield from (_aligned_row(line) for line in more if line.text.strip() and not is_comment(line.text))
+
+
+def _aligned_row(line: Line) -> Row:
+    return Row(line.number, _GAP.split(line.text.strip()), line.times)
