@@ -1,1 +1,1 @@
-"""Chord (Stoica et al.) as the Distributed Arrays paper has it: a node owns the IDs from its own onwards."""
+"""Chord (Stoica et al.): one ring, with the routing of its own paper and that of the Distributed Arrays paper."""

@@ -1,7 +1,7 @@
 """The ring that a set of nodes calls for, worked out from the whole list and not as a node does it."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from topologies.common.protocol import Ideal, Links
 from topologies.overlays.chord.ids import BITS, CIRCLE, Peer
@@ -9,6 +9,8 @@ from topologies.overlays.chord.table import FingerRule, Table
 
 
 class IdealRing(Ideal):
+    """Every node's table on a ring of these peers."""
+
     def __init__(self, peers: Iterable[Peer], neighbours: int, rule: FingerRule) -> None:
         self._ring = sorted(peers)
         self._ids = [at for at, _ in self._ring]
@@ -52,6 +54,9 @@ class IdealRing(Ideal):
 
     def preload(self, node: int) -> Table:
         return self.table(node)
+
+    def order(self) -> Sequence[int]:
+        return [node for _, node in self._ring]
 
     def _at_or_before(self, point: int) -> Peer:
         return self._ring[bisect_right(self._ids, point) - 1]

@@ -1,19 +1,14 @@
 """The circle of 64-bit IDs."""
 
-from hashlib import sha1
+from topologies.overlays.key_space import BITS as BITS
+from topologies.overlays.key_space import hashed as hashed
 
-BITS = 64
 CIRCLE = 1 << BITS
 
 Peer = tuple[int, int]
 """A node's ID and its number, which is its address."""
 Arc = tuple[int, int]
 """From the first ID up to, but without, the second. Equal ends make the whole circle."""
-
-
-def hashed(text: str) -> int:
-    """The upper 64 bits of SHA-1."""
-    return int.from_bytes(sha1(text.encode(), usedforsecurity=False).digest()[: BITS // 8])
 
 
 def distance(start: int, end: int) -> int:

@@ -22,11 +22,15 @@ MAX_FOLLOWERS = 32
 
 
 class Hello(Message, frozen=True):
+    """From a node to a peer that may improve its table, or whose table has changed. It asks for the peer's links."""
+
     id: int
     is_member: bool
 
 
 class Welcome(Message, frozen=True):
+    """From a greeted node to the greeter, with its links."""
+
     id: int
     is_member: bool
     version: int
@@ -34,14 +38,20 @@ class Welcome(Message, frozen=True):
 
 
 class Changed(Message, frozen=True):
+    """From a node that has a new neighbour to those that have lately greeted it, whose fingers may be out of date."""
+
     version: int
 
 
 class Goodbye(Message, frozen=True):
+    """From a node that leaves to all that may have a link to it, with its own links to take its place."""
+
     peers: tuple[Peer, ...]
 
 
 class Stabiliser:
+    """Keeps one node's `table` right, and calls back when its neighbours change or a peer is gone."""
+
     def __init__(
         self,
         owner: Protocol,
@@ -52,6 +62,7 @@ class Stabiliser:
         neighbours: int,
         rule: FingerRule,
         on_neighbours: Callable[[], None],
+        on_gone: Callable[[int, int | None], None],
     ) -> None:
         self.table = Table(me)
         self.version = 0
@@ -64,6 +75,7 @@ class Stabiliser:
         self._neighbours = neighbours
         self._rule = rule
         self._on_neighbours = on_neighbours
+        self._on_gone = on_gone
         self._needs_company = False
         self._greeted: dict[int, Timer] = {}
         self._hints: dict[int, tuple[Peer, int]] = {}
@@ -188,6 +200,7 @@ class Stabiliser:
         self._shun(node)
         self._followers.pop(node, None)
         if (gone := self.table.peers.get(node)) is None:
+            self._on_gone(node, None)
             return
         rest = [peer for peer in self.table.peers.values() if peer != gone]
         self._needs_company = True
@@ -197,6 +210,7 @@ class Stabiliser:
         if rest:
             self._greet(min(rest, key=lambda peer: distance(peer[0], gone[0]))[1])
             self._greet(min(rest, key=lambda peer: distance(gone[0], peer[0]))[1])
+        self._on_gone(node, gone[0])
         self._go_on_if_calm()
 
     def _shun(self, node: int) -> None:

@@ -19,6 +19,8 @@ FingerRule = Literal["predecessor", "successor"]
 
 
 class Table(Struct, frozen=True, array_like=True, dict=True):
+    """One node's successors, predecessors and fingers."""
+
     me: Peer
     successors: tuple[Peer, ...] = ()
     """The nearest comes first, as among the predecessors."""

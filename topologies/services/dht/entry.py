@@ -8,13 +8,16 @@ the tree does not depend on the order of inserts, and any insert can be repeated
 from os.path import commonprefix
 from typing import TypeVar
 
-from msgspec import Struct
+from msgspec import Struct, json
 
 Name = TypeVar("Name", int, str)
 
 
 class Entry(Struct, frozen=True, array_like=True):
-    """Holders and children come with their expiry: a time on the replica's clock, or on the wire the time left."""
+    """The value under one key.
+
+    Holders and children come with their expiry: a time on the storing node's clock, or on the wire the time left.
+    """
 
     path: str
     """The text from the root through the end of this edge."""
@@ -34,12 +37,16 @@ class Entry(Struct, frozen=True, array_like=True):
         holders = {holder: at for holder, at in self.holders.items() if at > now}
         return Entry(self.path, holders, {child: at for child, at in self.children.items() if at > now})
 
+    def without(self, holder: int) -> "Entry":
+        return Entry(self.path, {other: at for other, at in self.holders.items() if other != holder}, self.children)
+
     def shape(self) -> tuple[str, int, int]:
         """Merging only adds, so this differs afterwards if anything but an expiry has changed."""
         return self.path, len(self.holders), len(self.children)
 
     def describe(self, key: str) -> str:
-        return f"{key!r} {self.path!r} {sorted(self.holders)} {sorted(self.children)}"
+        """A line of JSON for the checker, without the expiries."""
+        return json.encode([key, self.path, sorted(self.holders), sorted(self.children)]).decode()
 
 
 def merge(one: Entry, other: Entry) -> Entry:

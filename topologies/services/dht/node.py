@@ -1,27 +1,27 @@
-"""A node of the DHT: it owns entries, serves lookups, and hands over what is no longer its own.
+"""A node of the DHT: it owns entries, serves reads, and hands over what is no longer its own.
 
-A route may end at the wrong node while the graph is wrong and nobody knows it yet. Ownership is then put right from two
-sides: an owner yields to each closer node that it meets, and now and then routes towards its own keys to find one.
+A route may end at the wrong node while the overlay is wrong and nobody knows it yet. Ownership is then put right from
+two sides: an owner yields to each closer node that it meets, and now and then routes towards its own keys to find one.
 """
 
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
 from typing import Any, ClassVar
 
 from msgspec.structs import replace
 
 from topologies.common.messages import Message
 from topologies.common.protocol import Host, Ideal, Load, Profile, Settings
-from topologies.overlays.skipgraph.keys import NodeDescriptor
-from topologies.overlays.skipgraph.node import SkipGraphNode
-from topologies.overlays.skipgraph.numeric_routing import Addressed, NumericRouter, hashed, remoteness
-from topologies.overlays.skipgraph.vectors import alphabet_of
+from topologies.overlays.routing import Addressed, Overlay, Purpose
+from topologies.services.dht.absences import Absences
 from topologies.services.dht.entry import Entry, merge
-from topologies.services.dht.ideal import DhtPreload, IdealDht
+from topologies.services.dht.ideal import IdealDht, describe_copy
 from topologies.services.dht.outbox import Outbox, Put, Stored
 from topologies.services.dht.publisher import LIFETIME_PERIODS, Posting, Publisher, Withdraw
 from topologies.services.dht.replicas import Replicas
+from topologies.services.service import Service
 
 TENDINGS_PER_REFRESH = 3
 TENDINGS_PER_CALM_AUDIT = 3
@@ -29,39 +29,49 @@ HOT_KEYS_SHOWN = 3
 MAX_BUSY_KEYS_COUNTED = 4096
 
 
+class Read(Addressed, frozen=True, kw_only=True):
+    """From a node that wants the entry under `key` to its owner."""
+
+    purpose: ClassVar[Purpose] = "read"
+
+    key: str
+    absent: int | None = None
+    """Of the absent nodes that were known on the way, the ID with the best claim to the key."""
+
+
 class Audit(Addressed, frozen=True):
+    """From an owner towards one of its own keys, after it has taken on a new one and now and then."""
+
     origin: int
 
 
 class Claim(Message, frozen=True):
-    """Your audit ended here."""
+    """From the node at which an audit ended to its origin, which then hands over what is closer to this ID."""
 
-    vector: int
+    id: int
 
 
-class DhtNode(SkipGraphNode):
-    preload_type: ClassVar[Any] = DhtPreload
+class DhtNode(Service):
+    """One node's share of the index. A subclass says what is inserted, and answers reads."""
 
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
+        overlay = self.overlay
         self.owned: dict[str, Entry] = {}
-        self.published = False
-        self.router = NumericRouter(self, lambda message, sure: self._arrivals[type(message)](message, sure))
-        self._arrivals: dict[type[Addressed], Any] = {}
-        self._outbox = Outbox(self, self.router)
-        self._replicas = Replicas(self, self._outbox)
-        self._publisher = Publisher(
-            self, self.router, self._outbox, lambda: self.postings(self.labels), self._on_published
-        )
-        self._lookups: Counter[str] = Counter()
-        self._sync_due = False
-        self._audit_due = False
+        self._outbox = Outbox(overlay)
+        self._replicas = Replicas(overlay, self._outbox)
+        self._absences = Absences(overlay)
+        self._publisher = Publisher(overlay, self._outbox, lambda: self.postings(self.labels), self._join_if_ready)
+        self._reads: Counter[str] = Counter()
+        self._inherited: set[str] | None = set()
+        """While this node is new: the keys that their former owners have handed over."""
+        self._is_linked = self._has_joined = self._is_leaving = False
+        self._sync_due = self._audit_due = False
         self._tendings_to_audit = 1
-        self.handle_at_owner(Audit, self._on_audit)
-        self.handle_at_owner(Put, self._store)
-        self.handle(Put, self._on_put)
-        self.handle(Claim, lambda sender, claim: self._yield_to(sender, claim.vector))
-        self.handle_at_owner(Withdraw, self._on_withdraw)
+        overlay.carry(Audit, self._on_audit)
+        overlay.carry(Put, self._store, on_the_way=self._on_put)
+        overlay.carry(Withdraw, self._on_withdraw)
+        self.handle(Claim, lambda sender, claim: self._yield_to(sender, claim.id))
 
     @classmethod
     @abstractmethod
@@ -73,6 +83,14 @@ class DhtNode(SkipGraphNode):
     def whole_index(cls, holders_by_path: dict[str, dict[int, float]], lifetime_s: float) -> dict[str, Entry]:
         """Every entry by its key, built in one go rather than by inserts."""
 
+    @abstractmethod
+    def answer(self, read: Any, entry: Entry | None, is_whole: bool) -> None:
+        """A read has ended here. Unless `is_whole`, there may be more under its key than this node has."""
+
+    @classmethod
+    def preload_type_on(cls, overlay_type: type[Overlay]) -> Any:
+        return tuple[overlay_type.preload_type, dict[str, Entry]]  # type: ignore[name-defined]
+
     @classmethod
     def ideal(cls, profiles: Sequence[Profile], settings: Settings) -> Ideal:
         lifetime_s = LIFETIME_PERIODS * settings.refresh_period_s
@@ -80,22 +98,118 @@ class DhtNode(SkipGraphNode):
         for profile in profiles:
             for _, path in cls.postings(profile.labels):
                 holders.setdefault(path, {})[profile.node] = lifetime_s
-        descriptors = [cls.descriptor_of(profile) for profile in profiles]
-        return IdealDht(descriptors, alphabet_of(settings.alphabet), cls.whole_index(holders, lifetime_s))
+        return IdealDht(cls.overlay_type, profiles, settings, cls.whole_index(holders, lifetime_s))
 
-    def handle_at_owner(self, kind: type[Addressed], handler: Any) -> None:
-        """Route messages of this kind, and call `handler(message, sure)` where they end."""
-        self._arrivals[kind] = handler
-        self.handle(kind, self._on_addressed)
+    # Commands
 
-    def read(self, key: str) -> Entry | None:
-        """Serve a lookup. A copy counts too, as this node may have become the owner a moment ago."""
-        if key in self._lookups or len(self._lookups) < MAX_BUSY_KEYS_COUNTED:
-            self._lookups[key] += 1
-        entry = self.owned.get(key)
-        for copy in self._replicas.copies_of(key) + self._outbox.being_moved(key):
-            entry = merge(entry, copy) if entry else copy
-        return entry
+    def preload(self, state: Any) -> None:
+        links, entries = state
+        self.owned = {key: entry.shifted(self.host.now) for key, entry in entries.items()}
+        self._has_joined, self._inherited = True, None
+        super().preload(links)
+        self._replicas.send(self.owned)
+        self._start(already_stored=True)
+
+    def hand_over(self, done: Callable[[], None]) -> None:
+        self.set_labels(())
+        self._is_leaving, estate = True, dict(self.owned)
+        for key, entry in self._outbox.being_moved():
+            estate[key] = merge(estate.get(key, entry), entry)
+        estate = {key: entry.without(self.node) for key, entry in estate.items()}
+        self._replicas.bequeath(estate, partial(super().hand_over, done))
+
+    def set_labels(self, labels: tuple[str, ...]) -> None:
+        super().set_labels(labels)
+        if self._is_linked:
+            self._publisher.update()
+
+    def entries(self) -> Sequence[str]:
+        return [entry.describe(key) for key, entry in self.owned.items()]
+
+    def replica_entries(self) -> Sequence[str]:
+        """A loss counts too: the network has not settled while its answers are still partial."""
+        losses = [f"no copy of node {owner}'s entries" for owner in self._absences.lost]
+        return [describe_copy(*copy) for copy in self._replicas] + losses
+
+    def load(self) -> Load:
+        load, sizes = super().load(), Counter({key: len(entry.holders) for key, entry in self.owned.items()})
+        load.stored_ids = sizes.total()
+        load.replica_ids = sum(len(entry.holders) for _, _, entry in self._replicas)
+        load.hot_keys = [(_readable(key), ids) for key, ids in sizes.most_common(HOT_KEYS_SHOWN) if ids]
+        load.busy_keys = [(_readable(key), served) for key, served in self._reads.most_common(HOT_KEYS_SHOWN)]
+        return load
+
+    # Upcalls
+
+    def on_linked(self) -> None:
+        self.host.after(self.overlay.watch.rtt.ack_timeout_s if self.overlay.peers() else 0, self._end_takeover)
+        self._start(already_stored=False)
+
+    def on_met(self, peer: int, peer_id: int) -> None:
+        self._tendings_to_audit = 1
+        self._yield_to(peer, peer_id)
+        if self.owned and self._replicas.replica_set_changed():
+            self.changed()
+
+    def on_gone(self, peer: int, peer_id: int | None) -> None:
+        if peer_id is not None:
+            self._absences.note(peer, peer_id, self.settings.replicas > 1 or self._replicas.has_bequest_of(peer))
+        self._replicas.rescue(peer)
+        if self.owned and self._replicas.replica_set_changed():
+            self.changed()
+
+    def _start(self, already_stored: bool) -> None:
+        self._is_linked = True
+        self.host.after(self.host.rng.uniform(0, self._tending_period_s), self.tend)
+        self._publisher.start(already_stored)
+
+    def _end_takeover(self) -> None:
+        """The former owners of this node's keys have met it by now, and what they sent has had the time to come."""
+        self._inherited = None
+        self._join_if_ready()
+
+    def _join_if_ready(self) -> None:
+        if not self._has_joined and self._inherited is None and self._publisher.is_confirmed:
+            self._has_joined = True
+            self.host.report_joined()
+
+    # Reading
+
+    def serve_reads(self, kind: type[Read]) -> None:
+        self.overlay.carry(kind, self._on_read, on_the_way=self._pass_read)
+
+    def start_read(self, read: Read) -> None:
+        self._pass_read(read, is_origin=True)
+
+    def _pass_read(self, read: Read, is_origin: bool = False) -> None:
+        if self._absences:
+            if self._replicas.copies_of(read.key, self._absences):
+                self._serve(read, is_whole=True)  # An heir stands in for its absent owner.
+                return
+            read = replace(read, absent=self._absences.closest_to(read.target, read.absent))
+        (self.overlay.route if is_origin else self.overlay.step)(read)
+
+    def _on_read(self, read: Read, sure: bool) -> None:
+        distance, target = self.overlay.space.distance, read.target
+        absent = self._absences.closest_to(target, read.absent) if self._absences else read.absent
+        if absent is not None and distance(absent, target) < distance(self.overlay.id, target):
+            is_whole = bool(self._replicas.copies_of(read.key, self._absences))
+        elif self._inherited is not None:
+            is_whole = read.key in self._inherited
+        else:
+            is_whole = sure or read.key in self.owned
+        self._serve(read, is_whole)
+
+    def _serve(self, read: Read, is_whole: bool) -> None:
+        """Copies count too, as this node may have become the owner a moment ago."""
+        key = read.key
+        if key in self._reads or len(self._reads) < MAX_BUSY_KEYS_COUNTED:
+            self._reads[key] += 1
+        found = [self.owned[key]] if key in self.owned else []
+        found += self._replicas.copies_of(key) + [entry for at, entry in self._outbox.being_moved() if at == key]
+        self.answer(read, reduce(merge, found) if found else None, is_whole)
+
+    # Storing
 
     def changed(self, audit: bool = False) -> None:
         """Update the replicas shortly, so that a burst of changes costs one snapshot."""
@@ -104,77 +218,17 @@ class DhtNode(SkipGraphNode):
             self._sync_due = True
             self.host.after(self.settings.ack_timeout_s, self._sync)
 
-    # Commands
-
-    def preload(self, state: Any) -> None:
-        self.owned = {key: entry.shifted(self.host.now) for key, entry in state.entries.items()}
-        self.published = True
-        super().preload(state.graph)
-        self._replicas.send(self.owned)
-        self._start(already_stored=True)
-
-    def leave(self) -> None:
-        self._publisher.withdraw_all()
-        self._replicas.send(self.owned, is_parting=True)
-        super().leave()
-
-    def set_labels(self, labels: tuple[str, ...]) -> None:
-        super().set_labels(labels)
-        if self.stabiliser.linked:
-            self._publisher.update()
-
-    def entries(self) -> Sequence[str]:
-        return [entry.describe(key) for key, entry in self.owned.items()]
-
-    def load(self) -> Load:
-        load, sizes = super().load(), Counter({key: len(entry.holders) for key, entry in self.owned.items()})
-        load.stored_ids = sizes.total()
-        load.replica_ids = self._replicas.stored_ids()
-        load.hot_keys = [(_readable(key), ids) for key, ids in sizes.most_common(HOT_KEYS_SHOWN) if ids]
-        load.busy_keys = [(_readable(key), served) for key, served in self._lookups.most_common(HOT_KEYS_SHOWN)]
-        return load
-
-    # Changes in the graph
-
-    def on_linked(self) -> None:
-        self._start(already_stored=False)
-
-    def _start(self, already_stored: bool) -> None:
-        self.host.after(self.host.rng.uniform(0, self._tending_period_s), self.tend)
-        self._publisher.start(already_stored)
-
-    def _on_published(self) -> None:
-        if not self.published:
-            self.published = True
-            self.host.report_joined()
-
-    def on_met(self, descriptor: NodeDescriptor) -> None:
-        super().on_met(descriptor)
-        self._tendings_to_audit = 1
-        self._yield_to(descriptor.node, descriptor.vector)
-        if self.owned and self._replicas.replica_set_changed():
-            self.changed()
-
-    def on_gone(self, peer: int) -> None:
-        self._replicas.rescue(peer)
-        if self.owned and self._replicas.replica_set_changed():
-            self.changed()
-
-    # Storing
-
-    def _on_addressed(self, sender: int, message: Addressed) -> None:
-        if sender == self.node or self.hop_acks.accept(sender, message):
-            self.router.route(message)
-
-    def _on_put(self, sender: int, put: Put) -> None:
-        if put.key not in self.owned:
-            self._on_addressed(sender, put)
-        elif sender == self.node or self.hop_acks.accept(sender, put):
+    def _on_put(self, put: Put) -> None:
+        if put.key in self.owned:
             self._store(put, True)
+        else:
+            self.overlay.step(put)
 
     def _store(self, put: Put, sure: bool) -> None:
-        if not (sure or put.is_urgent or put.key in self.owned):
-            return  # The owner may be behind a link that is in doubt. The origin will send it again.
+        if self._is_leaving or not (sure or put.is_urgent or put.key in self.owned):
+            return  # It would be lost, or the owner is behind a link that is in doubt. The origin will send it again.
+        if self._inherited is not None and put.is_urgent:
+            self._inherited.add(put.key)
         old, new = self.owned.get(put.key), put.entry.shifted(self.host.now)
         merged = merge(old, new) if old else new
         self.owned[put.key] = merged
@@ -187,19 +241,18 @@ class DhtNode(SkipGraphNode):
             self.host.send(put.origin, Stored(put.serial, trail))
         else:
             key = new.path[:below]
-            self._outbox.dispatch(replace(put, key=key, target=hashed(key, self.alphabet), trail=trail, walk=None))
+            self._outbox.dispatch(replace(put, key=key, target=self.overlay.space.point_of(key), trail=trail, notes=()))
 
     def _on_withdraw(self, withdraw: Withdraw, sure: bool) -> None:
         entry = self.owned.get(withdraw.key)
         if entry is None or not withdraw.path.startswith(entry.path):
             return
         if withdraw.path == entry.path:
-            others = {holder: at for holder, at in entry.holders.items() if holder != withdraw.holder}
-            self._keep(withdraw.key, replace(entry, holders=others))
+            self._keep(withdraw.key, entry.without(withdraw.holder))
             self.changed()
         else:
             key = withdraw.path[: len(entry.path) + 1]
-            self.router.route(replace(withdraw, key=key, target=hashed(key, self.alphabet), walk=None))
+            self.overlay.route(replace(withdraw, key=key, target=self.overlay.space.point_of(key), notes=()))
 
     def _keep(self, key: str, entry: Entry) -> None:
         if entry.holders or entry.children:
@@ -220,7 +273,7 @@ class DhtNode(SkipGraphNode):
         self._replicas.drop_older_than(self.settings.refresh_period_s)
         self._replicas.send(self.owned)
         self._tendings_to_audit -= 1
-        if not self._tendings_to_audit or not self.watch.is_calm:
+        if not self._tendings_to_audit or not self.overlay.watch.is_calm:
             self._tendings_to_audit = TENDINGS_PER_CALM_AUDIT
             self._audit()
 
@@ -231,25 +284,19 @@ class DhtNode(SkipGraphNode):
         self._sync_due = self._audit_due = False
 
     def _audit(self) -> None:
-        """Keys that part from our vector at the same digit share a fate, so their two extremes stand for all."""
-        vector, top_level = self.table.me.vector, len(self.table.rows[0]) // 2 - 1
-        branches: dict[tuple[int, int], list[int]] = {}
-        for target in (hashed(key, self.alphabet) for key in self.owned):
-            if (level := self.alphabet.shared(vector, target)) <= top_level:
-                branches.setdefault((level, self.alphabet.prefix(target, level + 1)), []).append(target)
-        for targets in branches.values():
-            for target in sorted({min(targets), max(targets)}):
-                self.router.route(Audit(self.node, target=target))
+        overlay = self.overlay
+        for target in overlay.representatives([overlay.space.point_of(key) for key in self.owned]):
+            overlay.route(Audit(self.node, target=target))
 
     def _on_audit(self, audit: Audit, sure: bool) -> None:
         if audit.origin != self.node:
-            self.host.send(audit.origin, Claim(self.table.me.vector))
+            self.host.send(audit.origin, Claim(self.overlay.id))
 
-    def _yield_to(self, peer: int, vector: int) -> None:
-        mine, alphabet = self.table.me.vector, self.alphabet
+    def _yield_to(self, peer: int, peer_id: int) -> None:
+        space = self.overlay.space
         for key in list(self.owned):
-            target = hashed(key, alphabet)
-            if remoteness(vector, target, alphabet) < remoteness(mine, target, alphabet):
+            target = space.point_of(key)
+            if space.distance(peer_id, target) < space.distance(self.overlay.id, target):
                 entry = self.owned.pop(key)
                 self._outbox.move(key, entry, {key: peer})
                 if self.settings.replicas > 1:

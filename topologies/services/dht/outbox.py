@@ -7,12 +7,12 @@ from msgspec import Struct
 
 from topologies.common.messages import WANTS_ACK, Message
 from topologies.common.protocol import Timer
-from topologies.overlays.skipgraph.node import SkipGraphNode
-from topologies.overlays.skipgraph.numeric_routing import Addressed, NumericRouter, hashed
+from topologies.overlays.routing import Addressed, Overlay
 from topologies.services.dht.entry import Entry
 
 MAX_IN_FLIGHT = 32
-MAX_BACKOFF = 3
+BACKOFF = 1, 1, 2, 4, 8
+"""The waits for a confirmation, in retry timeouts. The last is repeated."""
 TRIES_ON_LAST_TRAIL = 3
 
 Trail = dict[str, int]
@@ -20,6 +20,8 @@ Trail = dict[str, int]
 
 
 class Put(Addressed, frozen=True):
+    """From a publisher, or a node that hands an entry over, to the owner of `key`, and on from edge to edge."""
+
     origin: int
     serial: int
     key: str
@@ -32,11 +34,15 @@ class Put(Addressed, frozen=True):
 
 
 class Stored(Message, frozen=True):
+    """From the owner at which a `Put` has come to rest to its origin."""
+
     serial: int
     trail: Trail
 
 
 class _Parcel(Struct):
+    """An entry that waits for its `Stored`."""
+
     key: str
     entry: Entry
     last_trail: Trail
@@ -46,13 +52,14 @@ class _Parcel(Struct):
 
 
 class Outbox:
-    def __init__(self, node: SkipGraphNode, router: NumericRouter) -> None:
-        self._node = node
-        self._router = router
+    """One node's unconfirmed entries, of which a bounded number are in flight."""
+
+    def __init__(self, overlay: Overlay) -> None:
+        self._overlay = overlay
         self._waiting: deque[_Parcel] | None = None
         self._in_flight: dict[int, _Parcel] = {}
         self._serial = 0
-        node.handle(Stored, self._on_stored)
+        overlay.handle(Stored, self._on_stored)
 
     def move(self, key: str, entry: Entry, last_trail: Trail) -> None:
         """Pass on an entry of other nodes'. It expires when it would have here."""
@@ -62,16 +69,17 @@ class Outbox:
         """`entry` has a lifetime for its expiry. That counts from when it is stored, however many tries that takes."""
         self._queue(_Parcel(key, entry, last_trail, on_stored))
 
-    def being_moved(self, key: str) -> list[Entry]:
+    def being_moved(self) -> list[tuple[str, Entry]]:
         parcels = (*self._in_flight.values(), *(self._waiting or ()))
-        return [parcel.entry for parcel in parcels if parcel.key == key and parcel.on_stored is None]
+        return [(parcel.key, parcel.entry) for parcel in parcels if parcel.on_stored is None]
 
     def dispatch(self, put: Put) -> None:
-        start = put.last_trail.get(put.key, self._node.node)
-        if start == self._node.node or start in self._node.watch.suspects:
-            self._node.host.send(self._node.node, put)
+        overlay = self._overlay
+        start = put.last_trail.get(put.key, overlay.node)
+        if start == overlay.node or start in overlay.watch.suspects:
+            overlay.host.send(overlay.node, put)
         else:
-            self._router.send_via(start, put)
+            overlay.forward(start, put)
 
     def _queue(self, parcel: _Parcel) -> None:
         if self._waiting is None:
@@ -86,22 +94,23 @@ class Outbox:
             self._send(self._serial)
 
     def _send(self, serial: int) -> None:
-        node, parcel = self._node, self._in_flight[serial]
+        overlay, parcel = self._overlay, self._in_flight[serial]
         is_move, tries = parcel.on_stored is None, parcel.tries
-        if is_move and parcel.entry.expires <= node.host.now:
-            self._on_stored(node.node, Stored(serial, {}))
+        if is_move and parcel.entry.expires <= overlay.host.now:
+            self._on_stored(overlay.node, Stored(serial, {}))
             return
         parcel.tries += 1
-        parcel.timer = node.host.after(node.watch.rtt.retry_s * min(1 + tries / 2, MAX_BACKOFF), self._send, serial)
+        wait_s = overlay.watch.rtt.retry_s * BACKOFF[min(tries, len(BACKOFF) - 1)]
+        parcel.timer = overlay.host.after(wait_s, self._send, serial)
         put = Put(
-            origin=node.node,
+            origin=overlay.node,
             serial=serial,
             key=parcel.key,
-            entry=parcel.entry.shifted(-node.host.now) if is_move else parcel.entry,
+            entry=parcel.entry.shifted(-overlay.host.now) if is_move else parcel.entry,
             last_trail=parcel.last_trail if tries < TRIES_ON_LAST_TRAIL else {},
             trail={},
             is_urgent=is_move and not tries,
-            target=hashed(parcel.key, node.alphabet),
+            target=overlay.space.point_of(parcel.key),
             ack_id=WANTS_ACK if tries or is_move else 0,
         )
         self.dispatch(put)

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from topologies.common.messages import WANTS_ACK
-from topologies.overlays.skipgraph.node import SkipGraphNode
-from topologies.overlays.skipgraph.numeric_routing import Addressed, NumericRouter, hashed
+from topologies.overlays.routing import Addressed, Overlay
 from topologies.services.dht.entry import Entry
 from topologies.services.dht.outbox import Outbox, Trail
 
@@ -17,7 +16,7 @@ Posting = tuple[str, str]
 
 
 class Withdraw(Addressed, frozen=True):
-    """Goes the way of the insert, once. If it misses, expiry does its work."""
+    """From a holder that drops a label or leaves, once, along the way of its insert. Expiry mends a miss."""
 
     holder: int
     key: str
@@ -25,25 +24,29 @@ class Withdraw(Addressed, frozen=True):
 
 
 class Publisher:
+    """Inserts, renews and withdraws one node's postings, and calls back when all are confirmed."""
+
     def __init__(
         self,
-        node: SkipGraphNode,
-        router: NumericRouter,
+        overlay: Overlay,
         outbox: Outbox,
         postings: Callable[[], list[Posting]],
         on_published: Callable[[], None],
     ) -> None:
-        self._node = node
-        self._router = router
+        self._overlay = overlay
         self._outbox = outbox
         self._postings = postings
         self._on_published = on_published
         self._trails: dict[Posting, Trail] = {}
         self._unconfirmed: set[Posting] = set()
 
+    @property
+    def is_confirmed(self) -> bool:
+        return not self._unconfirmed
+
     def start(self, already_stored: bool) -> None:
-        host = self._node.host
-        host.after(host.rng.uniform(0, self._node.settings.refresh_period_s), self._refresh)
+        host = self._overlay.host
+        host.after(host.rng.uniform(0, self._overlay.settings.refresh_period_s), self._refresh)
         if already_stored:
             self._trails = {posting: {} for posting in self._postings()}
         else:
@@ -55,21 +58,20 @@ class Publisher:
         self._withdraw([posting for posting in self._trails if posting not in wanted])
         self._publish([posting for posting in wanted if posting not in self._trails])
 
-    def withdraw_all(self) -> None:
-        self._withdraw(list(self._trails))
-
     def _refresh(self) -> None:
-        self._node.host.after(self._node.settings.refresh_period_s, self._refresh)
+        self._overlay.host.after(self._overlay.settings.refresh_period_s, self._refresh)
         self._publish([posting for posting in self._postings() if posting not in self._unconfirmed])
 
     def _publish(self, postings: list[Posting]) -> None:
-        node = self._node
-        lifetime_s = LIFETIME_PERIODS * node.settings.refresh_period_s
+        overlay = self._overlay
+        lifetime_s = LIFETIME_PERIODS * overlay.settings.refresh_period_s
         self._unconfirmed.update(postings)
         for posting in postings:
             key, path = posting
             trail = self._trails.setdefault(posting, {})
-            self._outbox.publish(key, Entry(path, {node.node: lifetime_s}, {}), trail, partial(self._stored, posting))
+            self._outbox.publish(
+                key, Entry(path, {overlay.node: lifetime_s}, {}), trail, partial(self._stored, posting)
+            )
         if not self._unconfirmed:
             self._on_published()
 
@@ -86,5 +88,5 @@ class Publisher:
         for posting in postings:
             self._trails.pop(posting, None)
             key, path = posting
-            target = hashed(key, self._node.alphabet)
-            self._router.route(Withdraw(self._node.node, key, path, target=target, ack_id=WANTS_ACK))
+            target = self._overlay.space.point_of(key)
+            self._overlay.route(Withdraw(self._overlay.node, key, path, target=target, ack_id=WANTS_ACK))

@@ -1,82 +1,171 @@
-"""Copies of a node's entries, kept by the neighbours that share the most digits with it: its likely heirs.
+"""Copies of a node's entries, kept by the peers that are closest to its own ID: its likely heirs.
 
-A copy is a snapshot that replaces the one before. When its owner is gone, the replica puts every entry into the DHT
-again.
+A copy is a snapshot that replaces the one before. When its owner is gone, the heir puts every entry into the DHT again.
 """
 
+from collections.abc import Callable, Container, Iterator
+from heapq import nsmallest
+
+from msgspec import Struct
+
 from topologies.common.messages import Message
-from topologies.overlays.skipgraph.node import SkipGraphNode
-from topologies.overlays.skipgraph.numeric_routing import remoteness
+from topologies.overlays.routing import Overlay
+from topologies.services.dht.absences import HANDOVER_RETRIES
 from topologies.services.dht.entry import Entry
 from topologies.services.dht.outbox import Outbox
 
+BEQUESTS_TO_GIVE_UP = 3
+
 
 class Snapshot(Message, frozen=True):
+    """From an owner to its heirs, after a change and now and then. An empty one goes to a former heir."""
+
     entries: dict[str, Entry]
-    is_parting: bool
+
+
+class Bequest(Message, frozen=True):
+    """From an owner that is about to leave to its heirs, until they accept: its last snapshot."""
+
+    entries: dict[str, Entry]
+
+
+class Accepted(Message, frozen=True):
+    """From an heir to the leaving owner, in answer to its bequest."""
+
+
+class _Copy(Struct):
+    """Another node's entries, as they were on the wire."""
+
+    came_at: float
+    entries: dict[str, Entry]
+    is_bequest: bool = False
+    is_rescued: bool = False
 
 
 class Replicas:
-    def __init__(self, node: SkipGraphNode, outbox: Outbox) -> None:
-        self._node = node
+    """The copies that one node keeps for others, and the heirs that keep its own."""
+
+    def __init__(self, overlay: Overlay, outbox: Outbox) -> None:
+        self._overlay = overlay
+        self._host = overlay.host
         self._outbox = outbox
         self._replica_set: list[int] = []
-        self._kept: dict[int, tuple[float, dict[str, Entry]]] = {}
-        """By owner: when its snapshot came, and the entries as they were on the wire."""
-        node.handle(Snapshot, self._on_snapshot)
+        self._kept: dict[int, _Copy] = {}
+        """By owner."""
+        self._bequeathed: dict[int, Bequest] = {}
+        self._on_handed_over: Callable[[], None] | None = None
+        overlay.handle(Snapshot, self._on_snapshot)
+        overlay.handle(Bequest, self._on_bequest)
+        overlay.handle(Accepted, self._on_accepted)
 
-    def stored_ids(self) -> int:
-        return sum(len(entry.holders) for _, entries in self._kept.values() for entry in entries.values())
+    # As an heir
 
-    def copies_of(self, key: str) -> list[Entry]:
-        return [entries[key].shifted(at) for at, entries in self._kept.values() if key in entries]
+    def __iter__(self) -> Iterator[tuple[int, str, Entry]]:
+        """Each copy, after its owner and its key."""
+        return ((owner, *item) for owner, copy in self._kept.items() for item in copy.entries.items())
+
+    def copies_of(self, key: str, owners: Container[int] | None = None) -> list[Entry]:
+        return [
+            copy.entries[key].shifted(copy.came_at)
+            for owner, copy in self._kept.items()
+            if key in copy.entries and (owners is None or owner in owners)
+        ]
+
+    def has_bequest_of(self, owner: int) -> bool:
+        return owner in self._kept and self._kept[owner].is_bequest
 
     def keep_for(self, owner: int, key: str, entry: Entry) -> None:
         """Hold on to an entry that was handed over, until its new owner has made copies of its own."""
-        host, watch = self._node.host, self._node.watch
+        host, watch = self._host, self._overlay.watch
         if owner not in self._kept:
-            self._kept[owner] = host.now, {}
+            self._kept[owner] = _Copy(host.now, {})
             host.after(watch.rtt.retry_s, watch.probe, owner)
-            host.after(2 * self._node.settings.failure_timeout_s, self._drop_unless_renewed, owner, host.now)
-        at, entries = self._kept[owner]
-        self._kept[owner] = at, entries | {key: entry.shifted(-at)}
-
-    def replica_set_changed(self) -> bool:
-        return self._replica_set != self._heirs(self._node.settings.replicas - 1)
-
-    def send(self, entries: dict[str, Entry], is_parting: bool = False) -> None:
-        """A node that leaves hands its entries over even if there is no replication."""
-        host = self._node.host
-        replica_set = self._heirs(max(self._node.settings.replicas - 1, is_parting))
-        for peer in self._replica_set:
-            if peer not in replica_set:
-                host.send(peer, Snapshot({}, False))
-        self._replica_set = replica_set
-        snapshot = Snapshot({key: entry.shifted(-host.now) for key, entry in entries.items()}, is_parting)
-        for peer in replica_set:
-            host.send(peer, snapshot)
+            host.after(2 * self._overlay.settings.failure_timeout_s, self._drop, owner, self._kept[owner])
+        copy = self._kept[owner]
+        copy.entries = copy.entries | {key: entry.shifted(-copy.came_at)}
 
     def rescue(self, owner: int) -> None:
-        at, entries = self._kept.pop(owner, (0.0, {}))
-        for key, entry in entries.items():
-            self._outbox.move(key, entry.shifted(at), {})
+        """Put the entries of an owner that is gone into the DHT again. Meanwhile its copy still serves reads."""
+        copy = self._kept.get(owner)
+        if copy is not None and not copy.is_rescued:
+            copy.is_rescued = True
+            self._host.after(HANDOVER_RETRIES * self._overlay.watch.rtt.retry_s, self._drop, owner, copy)
+            for key, entry in copy.entries.items():
+                self._outbox.move(key, entry.shifted(copy.came_at), {})
 
     def drop_older_than(self, age_s: float) -> None:
         """Their owners have other replicas by now. To rescue them would bring withdrawn entries back."""
-        self._kept = {owner: kept for owner, kept in self._kept.items() if kept[0] >= self._node.host.now - age_s}
+        self._kept = {owner: copy for owner, copy in self._kept.items() if copy.came_at >= self._host.now - age_s}
 
-    def _drop_unless_renewed(self, owner: int, at: float) -> None:
-        if owner in self._kept and self._kept[owner][0] == at:
+    def _drop(self, owner: int, copy: _Copy) -> None:
+        if self._kept.get(owner) is copy:
             del self._kept[owner]
 
-    def _heirs(self, count: int) -> list[int]:
-        table = self._node.table
-        descriptors = sorted(
-            table.descriptors.values(), key=lambda c: remoteness(c.vector, table.me.vector, table.alphabet)
-        )
-        return [descriptor.node for descriptor in descriptors[:count]]
-
     def _on_snapshot(self, sender: int, snapshot: Snapshot) -> None:
-        self._kept[sender] = self._node.host.now, snapshot.entries
-        if snapshot.is_parting or not snapshot.entries:
-            self.rescue(sender)
+        if self.has_bequest_of(sender):
+            return  # It was overtaken on the way.
+        if snapshot.entries:
+            self._kept[sender] = _Copy(self._host.now, snapshot.entries)
+        else:
+            self._kept.pop(sender, None)
+
+    def _on_bequest(self, sender: int, bequest: Bequest) -> None:
+        self._host.send(sender, Accepted())
+        if not self.has_bequest_of(sender):
+            self._kept[sender] = _Copy(self._host.now, bequest.entries, is_bequest=True)
+            self._host.after(self._overlay.watch.rtt.retry_s, self.rescue, sender)  # should its goodbye be lost
+
+    # As an owner
+
+    def replica_set_changed(self) -> bool:
+        return self._replica_set != self._heirs()
+
+    def send(self, entries: dict[str, Entry]) -> None:
+        replica_set = self._heirs()
+        for peer in self._replica_set:
+            if peer not in replica_set:
+                self._host.send(peer, Snapshot({}))
+        self._replica_set = replica_set
+        snapshot = Snapshot(self._for_the_wire(entries))
+        for peer in replica_set:
+            self._host.send(peer, snapshot)
+
+    def bequeath(self, entries: dict[str, Entry], then: Callable[[], None]) -> None:
+        """Hand `entries` over, and call `then` once the heirs have them or have stayed silent."""
+        entries, self._on_handed_over = self._for_the_wire(entries), then
+        if self._overlay.settings.replicas > 1:
+            self._bequeathed = dict.fromkeys(self._heirs(), Bequest(entries))
+        else:
+            self._bequeathed = self._shares(entries)
+        self._send_bequests(BEQUESTS_TO_GIVE_UP)
+
+    def _shares(self, entries: dict[str, Entry]) -> dict[int, Bequest]:
+        """Without replication each entry goes to the closest peer. All get a share, so that none fears a loss."""
+        peers, space = self._overlay.peers(), self._overlay.space
+        shares = {peer: Bequest({}) for peer in peers}
+        for key, entry in entries.items() if peers else ():
+            target = space.point_of(key)
+            shares[min(peers, key=lambda peer: space.distance(peers[peer], target))].entries[key] = entry
+        return shares
+
+    def _send_bequests(self, tries_left: int) -> None:
+        if tries_left and self._bequeathed:
+            for heir, bequest in self._bequeathed.items():
+                self._host.send(heir, bequest)
+            self._host.after(self._overlay.watch.rtt.ack_timeout_s, self._send_bequests, tries_left - 1)
+        elif then := self._on_handed_over:
+            self._on_handed_over = None
+            then()
+
+    def _on_accepted(self, sender: int, accepted: Accepted) -> None:
+        self._bequeathed.pop(sender, None)
+        if not self._bequeathed:
+            self._send_bequests(0)
+
+    def _heirs(self) -> list[int]:
+        overlay, peers = self._overlay, self._overlay.peers()
+        distance, me = overlay.space.distance, overlay.id
+        return nsmallest(overlay.settings.replicas - 1, peers, key=lambda peer: distance(peers[peer], me))
+
+    def _for_the_wire(self, entries: dict[str, Entry]) -> dict[str, Entry]:
+        return {key: entry.shifted(-self._host.now) for key, entry in entries.items()}

@@ -10,7 +10,7 @@ from os.path import commonprefix
 
 from topologies.common.messages import Message
 from topologies.common.protocol import Host, Profile, Settings
-from topologies.overlays.skipgraph.numeric_routing import Addressed, hashed
+from topologies.overlays.routing import Addressed
 from topologies.services.dht.entry import Entry
 from topologies.services.dht.publisher import Posting
 from topologies.services.substring.index import IndexNode, IndexSearch, Listing
@@ -20,6 +20,8 @@ END = "\0"
 
 
 class DstSearch(IndexSearch):
+    """Follows a word down the tree an edge at a time, and then fetches all edges below it in parallel."""
+
     def start(self) -> None:
         for first in dict.fromkeys(word[0] for word in self.query.literals):
             self.fetch(first, 0)
@@ -38,28 +40,36 @@ class DstSearch(IndexSearch):
 
 
 class AskOnlyChild(Addressed, frozen=True):
+    """From the owner of an edge that is left with one child to the owner of that child."""
+
     origin: int
     parent_key: str
     key: str
 
 
 class OnlyChild(Message, frozen=True):
+    """From the child's owner in answer, unless the child has but one child itself."""
+
     parent_key: str
     key: str
     entry: Entry
 
 
 class Absorbed(Message, frozen=True):
+    """From the parent's owner to the child's, once the child has taken the parent's place."""
+
     key: str
 
 
 class DistributedSuffixTree(IndexNode):
+    """A node of `dst`: it inserts every suffix of its labels, and stores the edges whose keys it owns."""
+
     search_type = DstSearch
 
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
         self._contracting = False
-        self.handle_at_owner(AskOnlyChild, self._on_ask_only_child)
+        self.overlay.carry(AskOnlyChild, self._on_ask_only_child)
         self.handle(OnlyChild, self._on_only_child)
         self.handle(Absorbed, self._on_absorbed)
 
@@ -94,9 +104,9 @@ class DistributedSuffixTree(IndexNode):
         lonely = {key: child for key in self.owned if (child := self._only_child_key(key))}
         self._contracting = bool(lonely)
         if lonely:
-            self.host.after(2 * self.watch.rtt.retry_s, self._contract)
+            self.host.after(2 * self.overlay.watch.rtt.retry_s, self._contract)
         for key, child in lonely.items():
-            self.router.route(AskOnlyChild(self.node, key, child, target=hashed(child, self.alphabet)))
+            self.overlay.route(AskOnlyChild(self.node, key, child, target=self.overlay.space.point_of(child)))
 
     def _only_child_key(self, key: str) -> str | None:
         edge = self.owned.get(key)

@@ -4,52 +4,58 @@ A node that is named checks its own labels, so an entry that is out of date cost
 """
 
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Iterable
-from typing import ClassVar
 
 from topologies.common.messages import UPKEEP, Message
 from topologies.common.protocol import Host, Profile, Result, Settings
 from topologies.common.search import Search
 from topologies.common.text.query import TextQuery
-from topologies.overlays.skipgraph.numeric_routing import Addressed, hashed
-from topologies.services.dht.node import DhtNode
+from topologies.services.dht.entry import Entry
+from topologies.services.dht.node import DhtNode, Read
+
+ASKINGS_TO_ACCEPT_A_PART = 3
 
 
-class Lookup(Addressed, frozen=True):
-    takes_shortcuts: ClassVar[bool] = False  # also when sent again, or loss would seem to shorten paths
+class Fetch(Read, frozen=True):
+    """From the issuer to the owner of a key, and again whenever the search has stalled."""
 
     search: int
     issuer: int
-    key: str
 
 
 class Listing(Message, frozen=True):
-    """An entry as its owner gives it. Without one, `path` is empty."""
+    """From the owner to the issuer, in answer to a `Fetch`. If there is no entry, `path` is empty."""
 
     search: int
     key: str
     hops: int
+    is_whole: bool
     path: str = ""
     holders: tuple[int, ...] = ()
     children: tuple[str, ...] = ()
 
 
 class Visit(Message, frozen=True):
+    """From the issuer to each node that the index names."""
+
     search: int
     query: TextQuery
     hops: int
 
 
 class Visited(Message, frozen=True):
+    """From a visited node to the issuer, once it has checked its own labels."""
+
     search: int
     is_result: bool
 
 
 class IndexSearch(Search):
-    """A subclass fetches entries and names holders. When no fetch is open any more, those are visited."""
+    """One open query. A subclass fetches entries and names holders, which are visited once no fetch is open."""
 
     def __init__(self, issuer: "IndexNode", number: int, query: TextQuery) -> None:
-        super().__init__(issuer, issuer.watch, issuer.searches, number)
+        super().__init__(issuer, issuer.overlay.watch, issuer.searches, number)
         self.issuer = issuer
         self.query = query
         self._fetching: dict[str, int] = {}
@@ -57,7 +63,9 @@ class IndexSearch(Search):
         self._named: dict[int, int] = {}
         self._visited: set[int] = set()
         self._visiting: set[int] = set()
-        self._lost_a_holder = False
+        self._parts: Counter[str] = Counter()
+        """How often each key's owner has answered that it may not have everything."""
+        self._is_partial = False
 
     @abstractmethod
     def start(self) -> None: ...
@@ -73,21 +81,28 @@ class IndexSearch(Search):
         self._named[holder] = min(hops, self._named.get(holder, hops))
 
     def retry(self) -> None:
-        for key in self._fetching:
+        for key in list(self._fetching):
             self._look_up(key, UPKEEP)
         for holder in sorted(self._visiting):
-            self.issuer.watch.suspect(holder)
+            self.issuer.overlay.watch.suspect(holder)
             self.issuer.host.send(holder, Visit(self.number, self.query, self._named[holder] + 1))
         # A lookup that is stuck must not cost the results that are known already.
         self._visit_named()
 
     def on_listing(self, listing: Listing) -> None:
-        if self._fetching.pop(listing.key, None) is not None:
-            self.moved()
-            self.fetched(listing)
-            if not self._fetching:
-                self._visit_named()
-                self._end_if_done()
+        if listing.key not in self._fetching:
+            return
+        if not listing.is_whole:
+            self._parts[listing.key] += 1
+            if self._parts[listing.key] < ASKINGS_TO_ACCEPT_A_PART:
+                return  # A handover is mostly over by the next retry.
+            self._is_partial = True
+        del self._fetching[listing.key]
+        self.moved()
+        self.fetched(listing)
+        if not self._fetching:
+            self._visit_named()
+            self._end_if_done()
 
     def on_visited(self, holder: int, is_result: bool) -> None:
         if holder in self._visiting:
@@ -99,22 +114,14 @@ class IndexSearch(Search):
 
     def on_gone(self, holder: int) -> None:
         if holder in self._visiting:
-            self._lost_a_holder = True
+            self._is_partial = True  # From here, a holder that is dead looks the same as one that is cut off.
             self.on_visited(holder, is_result=False)
 
     def _look_up(self, key: str, counted_as: int) -> None:
         issuer, hops = self.issuer, self._fetching[key]
-        target = hashed(key, issuer.alphabet)
-        issuer.router.route(
-            Lookup(
-                self.number,
-                issuer.node,
-                key,
-                target=target,
-                query=counted_as,
-                hops=hops,
-                ack_id=self.ack_id,
-            )
+        target = issuer.overlay.space.point_of(key)
+        issuer.start_read(
+            Fetch(self.number, issuer.node, key=key, target=target, query=counted_as, hops=hops, ack_id=self.ack_id)
         )
 
     def _visit_named(self) -> None:
@@ -125,11 +132,12 @@ class IndexSearch(Search):
 
     def _end_if_done(self) -> None:
         if not self._fetching and not self._visiting:
-            # From here, a holder that is dead looks the same as one that is cut off.
-            self.finish("partial" if self._lost_a_holder else "complete")
+            self.finish("partial" if self._is_partial else "complete")
 
 
 class IndexNode(DhtNode):
+    """A node of the DHT that issues substring queries, serves their fetches and answers their visits."""
+
     query_type = TextQuery
     search_type: type[IndexSearch]
     shortest_word = 1
@@ -137,7 +145,7 @@ class IndexNode(DhtNode):
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
         self.searches: dict[int, IndexSearch] = {}
-        self.handle_at_owner(Lookup, self._on_lookup)
+        self.serve_reads(Fetch)
         self.handle(Listing, self.on_listing)
         self.handle(Visit, self._on_visit)
         self.handle(Visited, self._on_visited)
@@ -156,8 +164,8 @@ class IndexNode(DhtNode):
         else:
             self.host.report_result(number, Result("unsupported"))
 
-    def on_gone(self, peer: int) -> None:
-        super().on_gone(peer)
+    def on_gone(self, peer: int, peer_id: int | None) -> None:
+        super().on_gone(peer, peer_id)
         for search in list(self.searches.values()):
             search.on_gone(peer)
 
@@ -165,16 +173,10 @@ class IndexNode(DhtNode):
         if search := self.searches.get(listing.search):
             search.on_listing(listing)
 
-    def _on_lookup(self, lookup: Lookup, sure: bool) -> None:
-        hops = lookup.hops + (lookup.issuer != self.node)
-        if entry := self.read(lookup.key):
-            holders, children = tuple(entry.holders), tuple(entry.children)
-            listing = Listing(lookup.search, lookup.key, hops, entry.path, holders, children)
-        elif sure and self.stabiliser.linked:
-            listing = Listing(lookup.search, lookup.key, hops)
-        else:
-            return  # "There is none" may be untrue just now. The issuer will ask again.
-        self.host.send(lookup.issuer, listing, lookup.query)
+    def answer(self, read: Fetch, entry: Entry | None, is_whole: bool) -> None:
+        hops = read.hops + (read.issuer != self.node)
+        contents = (entry.path, tuple(entry.holders), tuple(entry.children)) if entry else ("", (), ())
+        self.host.send(read.issuer, Listing(read.search, read.key, hops, is_whole, *contents), read.query)
 
     def _on_visit(self, sender: int, visit: Visit) -> None:
         self.host.send(sender, Visited(visit.search, self.selects(visit.query, self.labels)))

@@ -1,7 +1,7 @@
 """PIER's substring search (Harren et al.): a node is listed under each n-gram of its labels.
 
-The issuer looks up the word's distinct n-grams one after another, and every node that is listed under all of them is
-a result. That includes false positives, such as "ease" for "sea" with 2-grams.
+The issuer looks up the word's distinct n-grams, and every node that is listed under all of them is a result. That
+includes false positives, such as "ease" for "sea" with 2-grams.
 """
 
 from collections.abc import Iterable
@@ -18,24 +18,48 @@ def ngrams(texts: Iterable[str], n: int) -> list[str]:
 
 
 class PierSearch(IndexSearch):
+    """Looks the n-grams up one after another, as the SSA paper has it."""
+
     def start(self) -> None:
         n = self.issuer.shortest_word
         self._grams_by_literal = [ngrams([literal], n) for literal in self.query.literals]
         self._to_fetch = ngrams(self.query.literals, n)
-        self._holders: dict[str, set[int]] = {}
-        self.fetch(self._to_fetch.pop(0), 0)
+        self._awaited = len(self._to_fetch)
+        self._listings: dict[str, Listing] = {}
+        self.fetch_more(0)
+
+    def fetch_more(self, hops: int) -> None:
+        self.fetch(self._to_fetch.pop(0), hops)
 
     def fetched(self, listing: Listing) -> None:
-        self._holders[listing.key] = set(listing.holders)
+        self._listings[listing.key] = listing
         if self._to_fetch:
-            self.fetch(self._to_fetch.pop(0), listing.hops)
-            return
-        for grams in self._grams_by_literal:
-            for holder in set.intersection(*(self._holders[gram] for gram in grams)):
-                self.name(holder, listing.hops)
+            self.fetch_more(listing.hops)
+        elif len(self._listings) == self._awaited:
+            hops = max(listing.hops for listing in self._listings.values())
+            for grams in self._grams_by_literal:
+                for holder in _listed_in_all([self._listings[gram] for gram in grams]):
+                    self.name(holder, hops)
+
+
+class ParallelPierSearch(PierSearch):
+    """Looks all n-grams up at once. A result's path runs through the longest lookup, since it waits for all."""
+
+    def fetch_more(self, hops: int) -> None:
+        while self._to_fetch:
+            super().fetch_more(hops)
+
+
+def _listed_in_all(listings: list[Listing]) -> set[int]:
+    """A listing that may lack holders rules nobody out. Those who are named check their own labels anyway."""
+    if whole := [set(listing.holders) for listing in listings if listing.is_whole]:
+        return set.intersection(*whole)
+    return {holder for listing in listings for holder in listing.holders}
 
 
 class Pier(IndexNode):
+    """A node of PIER: it lists itself under its n-grams, and stores the lists whose n-grams it owns."""
+
     search_type = PierSearch
     gram_length: int
 
@@ -55,8 +79,24 @@ class Pier(IndexNode):
 
 
 class Pier2(Pier):
+    """PIER with 2-grams."""
+
     shortest_word = gram_length = 2
 
 
 class Pier3(Pier):
+    """PIER with 3-grams."""
+
     shortest_word = gram_length = 3
+
+
+class ParallelPier2(Pier2):
+    """PIER with 2-grams, all looked up at once."""
+
+    search_type = ParallelPierSearch
+
+
+class ParallelPier3(Pier3):
+    """PIER with 3-grams, all looked up at once."""
+
+    search_type = ParallelPierSearch
