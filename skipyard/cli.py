@@ -10,7 +10,7 @@ import typer
 
 from emulator import interrupts
 from emulator.errors import BadInput, RunFailed
-from skipyard.commands import bench, campaign, fuzz, inputs, report, reproduce, run, shell
+from skipyard.commands import bench, campaign, fuzz, inputs, replay, report, reproduce, run, shell
 from skipyard.streams import OutputLost, Stream, guard_streams
 from skipyard.terminal import BAD_INPUT, FAILED, INTERRUPTED, READER_LEFT, complain
 
@@ -22,6 +22,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "labels": inputs.labels,
     "uptimes": inputs.uptimes,
     "latencies": inputs.latencies,
+    "replay": replay.command,
     "shell": shell.command,
     "bench": bench.command,
     "fuzz": fuzz.command,
