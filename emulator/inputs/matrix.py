@@ -107,10 +107,6 @@ def draw_sites(path: Path, unit: str | None, seed: int, most_nodes: int) -> Draw
     )
 
 
-def read_matrix(path: Path) -> list[list[float]]:
-    return read_latencies(path).round_trips_ms
-
-
 def _median_between_hosts(times: list[list[float]]) -> float:
     """Of the times above zero, since some files write a zero for each failed measurement."""
     counts = Counter(chain.from_iterable(times))

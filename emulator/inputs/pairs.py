@@ -32,8 +32,7 @@ class Pairs:
 def find_pairs(table: Table) -> Pairs | None:
     """None if the table is better taken for a matrix."""
     width = usual_width(table.rows[:SAMPLE_ROWS])
-    start = next((at for at, row in enumerate(table.rows) if len(row.cells) > 2 and _has_number(row.cells[2:])), None)
-    if start is None or not 3 <= width <= _MAX_COLUMNS:
+    if not 3 <= width <= _MAX_COLUMNS or (start := _first_pair(table.rows)) is None:
         return None
     rows = table.rows[start:]
     above = [row for row in table.rows[:start][-1:] if len(row.cells) >= width]
@@ -47,6 +46,14 @@ def find_pairs(table: Table) -> Pairs | None:
     are_ids = all(row.cell(0).isdigit() and row.cell(1).isdigit() for row in sample)
     if are_names or (are_ids and (len(rows) > width + 1 or _are_all_pairs(rows))):
         return Pairs(header, rows, (0, 1))
+    return None
+
+
+def _first_pair(rows: list[Row]) -> int | None:
+    for position, row in enumerate(rows[:SAMPLE_ROWS]):
+        follows_header = position > 0 and _named_hosts(rows[position - 1]) is not None
+        if len(row.cells) > 2 and _has_number(row.cells if follows_header else row.cells[2:]):
+            return position
     return None
 
 

@@ -51,7 +51,7 @@ class Times:
 
 
 def is_time(cell: str) -> bool:
-    return is_numeric(cell) or is_date(cell)
+    return is_numeric(cell) or is_date(cell) or _LENGTH.fullmatch(cell) is not None
 
 
 def is_date(cell: str) -> bool:
@@ -116,9 +116,9 @@ def _dates(cells: Collection[str]) -> Times:
     is_month_first = any(int(found[3]) > 12 for found in year_last)
     if not is_day_first and not is_month_first:
         # Within one day, the order makes no difference to the time between records.
-        if len({found[0] for found in year_last}) > 1:
+        if len(days := {found[0] for found in year_last}) > 1:
             raise BadInput(
-                f"cannot tell whether {year_last[0][0]!r} has the day or the month first; write dates as 2024-01-31"
+                f"cannot tell whether {min(days)!r} has the day or the month first; write dates as 2024-01-31"
             )
         return Times(_date, "dates")
     order = "day" if is_day_first else "month"

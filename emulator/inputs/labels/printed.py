@@ -94,44 +94,58 @@ def _bare(field: str) -> str:
     return re.sub(r"^(\d+)L$", r"\1", field.strip())  # Python 2 marks long integers.
 
 
-def are_aligned(sample: list[Line]) -> bool:
-    """Whether runs of spaces part the lines into the same columns, of which the first or the last has numbers."""
-    rows = [Row(line.number, _GAP.split(line.text.strip())) for line in sample if not is_comment(line.text)]
-    body = rows[_header_lines(rows) :]
-    width = usual_width(body)
+def aligned_width(sample: list[Line]) -> int | None:
+    """How many columns runs of spaces part the lines into, if they do and the first or the last has numbers."""
+    lines = _table_lines(sample)
+    body = lines[_header_lines(lines) :]
+    if not any(_GAP.search(line.text.strip()) for line in body):
+        return None
+    rows = [Row(line.number, line.text.split()) for line in body]
+    # R leaves only one space beside its widest cell.
+    if not all(sum(not is_number(word) for word in row.cells) == 1 for row in rows):
+        rows = [_aligned_row(line, 0) for line in body]
+    width = usual_width(rows)
 
-    def fits(cells: list[str]) -> bool:
-        is_delimited = any(cell[-1:] in ",;|:" or "\t" in cell or "|" in cell for cell in cells)
+    def fits(line: Line) -> bool:
+        cells = _aligned_row(line, width).cells
+        is_delimited = "\t" in line.text or any(cell[-1] in ",;:" or "|" in cell for cell in cells)
         return len(cells) == width and not is_delimited and (is_number(cells[-1]) or is_number(cells[0]))
 
-    return width > 1 and sum(fits(row.cells) for row in body) >= 0.9 * len(body)
+    return width if width > 1 and sum(map(fits, body)) >= 0.9 * len(body) else None
 
 
-def _header_lines(rows: list[Row]) -> int:
-    return next((count for count, row in enumerate(rows[:3]) if any(map(is_number, " ".join(row.cells).split()))), 0)
-
-
-def aligned_rows(sample: list[Line], more: Iterable[Line]) -> Iterator[Row]:
+def aligned_rows(sample: list[Line], more: Iterable[Line], width: int) -> Iterator[Row]:
     """pandas names the index on a line below the other names, or not at all, and a series names only its index."""
-    lines = [line for line in sample if line.text.strip() and not is_comment(line.text)]
-    rows = [_aligned_row(line) for line in lines]
-    above = _header_lines(rows)
-    width = usual_width(rows[above:])
-    if above:
+    lines = _table_lines(sample)
+    rows = [_aligned_row(line, width) for line in lines]
+    if above := _header_lines(lines):
         names = rows[above - 1].cells
         if above == 2 and len(names) + len(rows[0].cells) == width and lines[0].text.startswith(" "):
             names = names + rows[0].cells
         else:
             yield from rows[: above - 1]
             if lines[above - 1].text.startswith(" "):
-                names = " ".join(names).split() if len(names) < width - 1 else names
+                names = _aligned_row(lines[above - 1], width - 1).cells if len(names) < width else names
                 names = [""] * (width - len(names)) + names
             elif len(names) == width - 1 and is_number(rows[above].cells[-1]):
                 names = [*names, "count"]
         yield Row(rows[above - 1].line, names)
     yield from rows[above:]
-    yield from (_aligned_row(line) for line in more if line.text.strip() and not is_comment(line.text))
+    yield from (_aligned_row(line, width) for line in more if _is_table_line(line))
 
 
-def _aligned_row(line: Line) -> Row:
-    return Row(line.number, _GAP.split(line.text.strip()), line.times)
+def _is_table_line(line: Line) -> bool:
+    return bool(line.text.strip()) and not is_comment(line.text)
+
+
+def _table_lines(sample: list[Line]) -> list[Line]:
+    return list(filter(_is_table_line, sample))
+
+
+def _header_lines(lines: list[Line]) -> int:
+    return next((count for count, line in enumerate(lines[:3]) if any(map(is_number, line.text.split()))), 0)
+
+
+def _aligned_row(line: Line, width: int) -> Row:
+    cells, words = _GAP.split(line.text.strip()), line.text.split()
+    return Row(line.number, words if len(cells) < width == len(words) else cells, line.times)

@@ -83,9 +83,9 @@ def _read_text(text: Text, column: str | None, reading: Reading) -> None:
         return
     long_lines = LongLines()
     lines = long_lines.broken_up(chain(sample, lines))
-    if printed.are_aligned(sample := first_lines(lines)):
+    if width := printed.aligned_width(sample := first_lines(lines)):
         reading.form.append(f"a table set out with spaces in {text.encoding_note}")
-        _read_table(printed.aligned_rows(sample, lines), column, reading)
+        _read_table(printed.aligned_rows(sample, lines, width), column, reading)
         return
     separator, rows = split_text(chain(sample, lines), partial(choose_separator, column=column))
     reading.form.append(

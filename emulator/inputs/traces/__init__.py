@@ -1,5 +1,5 @@
 """Availability traces: when each host of a measured network was up."""
 
-from emulator.inputs.traces.reader import Trace, read_trace, read_uptimes
+from emulator.inputs.traces.reader import Trace, read_uptimes
 
-__all__ = ["Trace", "read_trace", "read_uptimes"]
+__all__ = ["Trace", "read_uptimes"]

@@ -174,6 +174,7 @@ class _Finder:
 
     def _take_host(self) -> int | None:
         found = self._named(_HOST_NAMES) or self._named(_OTHER_HOST_NAMES)
+        found = [index for index in found if index not in self._named({"session", "event", "row"})] or found
         for words in {"id", "nodeid", "hostid", "peerid"}, {"name", "hostname"}:
             found = self._named(words, found) or found
         bare = [index for index in found if len(words_of(self._name(index))) == 1]

@@ -52,10 +52,6 @@ def read_uptimes(path: Path) -> Trace:
     return Trace(hosts, sessions.first_s, " ".join([how, *sessions.remarks]))
 
 
-def read_trace(path: Path) -> list[list[tuple[float, float]]]:
-    return list(read_uptimes(path).hosts.values())
-
-
 def _fields(row: Row) -> list[str]:
     """An .avt line mixes tabs and spaces."""
     return " ".join(row.cells).split()

@@ -67,7 +67,7 @@ def _header_and_body(table: Table) -> tuple[Row | None, list[Row]]:
             "is neither an .avt trace nor rows of node, up, down or of time, node, event "
             "(with times in seconds, or as 2024-01-31 12:00:00)"
         )
-    while start and any(map(is_numeric, rows[start - 1].cells[1:])):
+    while start and _may_be_data(rows[start - 1]):
         start -= 1  # A session with a slip in it, which gets its error later.
     if start and len(rows[start - 1].cells) >= 3:
         header = rows[start - 1]
@@ -78,6 +78,10 @@ def _header_and_body(table: Table) -> tuple[Row | None, list[Row]]:
 def _is_data(row: Row) -> bool:
     times = sum(map(is_time, row.cells))
     return times >= 2 or (times == 1 and len(row.cells) >= 3 and any(map(_says_up_or_down, row.cells)))
+
+
+def _may_be_data(row: Row) -> bool:
+    return any(map(is_numeric, row.cells[1:])) or (len(row.cells) >= 3 and any(map(is_time, row.cells)))
 
 
 def _says_up_or_down(cell: str) -> bool:

@@ -1,7 +1,15 @@
 import pytest
 
 from emulator.errors import BadInput
-from emulator.inputs.matrix import read_matrix
+from emulator.inputs.matrix import draw_sites, read_latencies
+
+TIMES = [[0, 1.5, 20], [2, 0, 30], [21, 31, 0]]
+
+
+def pairs(form, scale=1, hosts="abc"):
+    places = [(one, other) for one in range(3) for other in range(3) if one != other]
+    return "".join(form.format(hosts[i], hosts[j], f"{TIMES[i][j] * scale:g}") + "\n" for i, j in places)
+
 
 SHAPES = {
     "bare": "0\t1.5\t20\n2\t0\t30\n21\t31\t0\n",
@@ -16,17 +24,71 @@ SHAPES = {
     "decimal commas": "0;1,5;20;\n2;0;30;\n21;31;0;\n",
     "blank diagonal": ",1.5,20\n2,,30\n21,31,\n",
     "marked diagonal": "-,1.5,20\n2,NaN,30\n21,31,-1\n",
+    "unit in the corner": "rtt_s,a,b,c\na,0,.0015,.02\nb,.002,0,.03\nc,.021,.031,0\n",
+    "unit in a comment": "# RTT in microseconds, every 10 seconds\n0 1500 20000\n2000 0 30000\n21000 31000 0\n",
+    "unit in a title": "Round trips (s)\nhost,a,b,c\na,0,.0015,.02\nb,.002,0,.03\nc,.021,.031,0\n",
+    "unit in every name": "a (s),b (s),c (s)\n0,.0015,.02\n.002,0,.03\n.021,.031,0\n",
+    "unit in the cells": "0s,0.0015s,0.02s\n0.002s,0s,0.03s\n0.021s,0.031s,0s\n",
+    "hosts that look like units": "Hosts in us-east\n,us,s,ms\nus,0,1.5,20\ns,2,0,30\nms,21,31,0\n",
+    "hosts that look like pairs": "client,server,proxy\n0,1.5,20\n2,0,30\n21,31,0\n",
+    "json": "[[0, 1.5, 20], [2, 0, 30], [21, 31, 0]]",
+    "pairs": "src,dst,rtt_ms\n" + pairs("{0},{1},{2}"),
+    "pairs without header": pairs("{0} {1} {2}"),
+    "pairs of numbers": pairs("{0}\t{1}\t{2}", hosts="123"),
+    "pairs in seconds": "from;to;RTT [s]\n" + pairs("{0};{1};{2}", 0.001).replace(".", ","),
+    "pairs in microseconds": "# node1 node2 latency_us\n" + pairs("{0} {1} {2}", 1000),
+    "pairs with the time first": "rtt,source,target\n" + pairs("{2},{0},{1}"),
+    "pairs among others": "time,src,dst,min,avg,max\n" + pairs("1700000000,{0},{1},1,{2},99"),
+    "pairs with a unit each": pairs("{0} {1} {2} s", 0.001),
+    "pairs one way": "a,b,one_way_ms\n" + pairs("{0},{1},{2}", 0.5, hosts="xyz"),
+    "pairs repeated": pairs("{0},{1},{2}") + "a,b,1\na,b,900\na,c,-1\na,a,0\n",
 }
 
 
-def read(tmp_path, text):
+def latencies(tmp_path, text, unit=None):
     (tmp_path / "rtt").write_text(text)
-    return read_matrix(tmp_path / "rtt")
+    return read_latencies(tmp_path / "rtt", unit)
+
+
+def read(tmp_path, text):
+    return latencies(tmp_path, text).round_trips_ms
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_shapes(tmp_path, shape):
-    assert read(tmp_path, SHAPES[shape]) == [[0, 1.5, 20], [2, 0, 30], [21, 31, 0]]
+    assert read(tmp_path, SHAPES[shape]) == TIMES
+
+
+@pytest.mark.parametrize("text", ["a,b,42\na,c,24\nb,c,66\n", "0 1 42\n0 2 24\n1 2 66\n"])
+def test_a_pair_in_one_direction_serves_for_both(tmp_path, text):
+    found = latencies(tmp_path, text)
+    assert found.round_trips_ms == [[0, 42, 24], [42, 0, 66], [24, 66, 0]]
+    assert "3 hosts, and the median is 42 ms" in found.how
+
+
+@pytest.mark.parametrize(("time", "unit", "likely"), [(0.14, "s", "seconds"), (140_000, "us", "microseconds")])
+def test_implausible_times_stay_milliseconds_with_a_warning_until_the_unit_is_set(tmp_path, time, unit, likely):
+    text = f"0 {time}\n{time} 0\n"
+    doubtful = latencies(tmp_path, text)
+    assert doubtful.round_trips_ms == [[0, time], [time, 0]]
+    assert f"suggests {likely}. Set network.matrix_unit" in doubtful.warning
+    assert latencies(tmp_path, text, unit).round_trips_ms == [[0, 140], [140, 0]]
+    assert latencies(tmp_path, text, unit).warning is latencies(tmp_path, text, "ms").warning is None
+    assert latencies(tmp_path, "# in ms\n" + text).warning is latencies(tmp_path, SHAPES["bare"]).warning is None
+
+
+def test_a_unit_that_is_set_overrules_the_header_with_a_warning(tmp_path):
+    found = latencies(tmp_path, "src,dst,rtt_s\na,b,42\n", "ms")
+    assert found.round_trips_ms == [[0, 42], [42, 0]]
+    assert "says that its times are in seconds" in found.warning
+
+
+def test_a_small_run_keeps_only_the_sites_of_its_nodes(tmp_path):
+    latencies(tmp_path, SHAPES["bare"])
+    whole, part = (draw_sites(tmp_path / "rtt", None, 5, nodes).taken.round_trips_ms for nodes in (9, 2))
+    assert whole != TIMES
+    assert sorted(map(sorted, whole)) == sorted(map(sorted, TIMES))
+    assert part == [row[:2] for row in whole[:2]]
 
 
 def test_a_symmetric_matrix_with_a_blank_diagonal_has_no_names(tmp_path):
@@ -46,6 +108,10 @@ def test_times_that_look_like_a_numbering_are_times(tmp_path):
         ("0,5,6\n5,0,NaN\n6,7,0\n", "line 2.*missing"),
         ("0,5\nfar,0\n", "line 2.*'far'"),
         (",a,b\nb,5,0\na,0,5\n", "different orders"),
+        ("a,b,5\na,c,6\n", "no time between 'b' and 'c'"),
+        ("src,dst,rtt\na,b,5\nb,a,far\n", "line 3.*'far'"),
+        ("a,b,5,6\nb,a,7,8\n", "which column"),
+        ("a,b,5ms\nb,a,7s\n", "one unit"),
         ("a,b\n", "no round-trip times"),
     ],
 )

@@ -3,6 +3,7 @@ import gzip
 import json
 import lzma
 import os
+import re
 import threading
 import tracemalloc
 import zipfile
@@ -13,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emulator.errors import BadInput
+from emulator.inputs.formats import files
 from emulator.inputs.labels import MAX_LABEL_LENGTH, read_labels, reading
 from emulator.inputs.labels import reader as label_reader
 from topologies.common.text.folding import normalise
@@ -21,6 +23,13 @@ TAGS = ["owl", "münchen", "tea"]
 V1 = [{"text": "#cut…", "entities": {"hashtags": [{"text": tag, "indices": [0, 1]}]}} for tag in TAGS]
 V2 = [{"id": "1", "text": "t", "entities": {"hashtags": [{"start": 0, "tag": tag}]}} for tag in TAGS]
 PROFILE = {"entities": {"description": {"hashtags": [{"tag": "bio"}]}}, "name": "#me"}
+BIO = {"note": "<p>#<span>bio</span></p>", "fields": [{"name": "#me"}]}
+ACTIVITY_TAGS = [{"type": "Mention", "name": "@ann"}, *({"type": "Hashtag", "name": f"#{tag}"} for tag in TAGS)]
+
+
+def toot(tag):
+    return {"content": f'<p>It&#39;s out <a href="https://a.example/tags/{tag}" class="x">#<span>{tag}</span></a></p>'}
+
 
 SHAPES = {
     "list": "Owl\nMünchen\n\n  tea \nowl",
@@ -72,6 +81,27 @@ SHAPES = {
     "printed lists": "['owl', 'münchen']\n['tea', 'owl']\n[]\n",
     "two-row header": "What,How often\nhashtag,count\nowl,1\nmünchen,2\ntea,3\n",
     "json counts": json.dumps(dict.fromkeys(TAGS, 3)),
+    "json groups": json.dumps({"birds": ["#owl"], "places": ["#München"], "content": ["#tea"]}),
+    "json plain groups": json.dumps({"topics": {"birds": ["owl"], "other": ["münchen", "tea"]}}),
+    "json groups in records": json.dumps(
+        [{"topic": "a", "items": ["#owl"]}, {"topic": "b", "items": ["#münchen #tea"]}]
+    ),
+    "json series": json.dumps(dict(enumerate(TAGS))),
+    "json list under a tag's name": json.dumps({"hashtags": TAGS}),
+    "json texts": json.dumps({"tweets": [f"some #{tag} here" for tag in TAGS]}),
+    "frame of tweets": json.dumps({"id": {0: 7, 1: 8}, "text": {0: "An #owl in #München", 1: "some #tea"}}),
+    "frame of lists": json.dumps({"user": {0: "ann", 1: "bob"}, "hashtags": {0: ["owl", "münchen"], 1: ["tea"]}}),
+    "mastodon": json.dumps([{**toot(tag), "tags": [{"name": tag, "url": "u"}], "account": BIO} for tag in TAGS]),
+    "mastodon without tags": json.dumps([toot(tag) for tag in TAGS]),
+    "mastodon boosts": json.dumps([{"content": "", "tags": [], "reblog": toot(tag)} for tag in TAGS]),
+    "mastodon outbox": json.dumps({"orderedItems": [{"object": {**toot("owl"), "tag": ACTIVITY_TAGS}}]}),
+    "mastodon in cells": "id\tcontent\n" + "".join(f"1\t{toot(tag)['content']}\n" for tag in TAGS),
+    "cut retweets": "RT @a: an #owl in #münchen #growyouro…\nRT @b: a b #cu...\nsome #tea... or #cu… https://t.co/x\n",
+    "ellipses that cut nothing": "an #owl… in town\nstill in #münchen...\nand some #tea …\n",
+    "cut entity": json.dumps([{"text": "RT @a: #cu…", "entities": {"hashtags": [{"text": "cu"}]}}, *V2]),
+    "printed column": "0        owl\n1    münchen\n2        tea\nName: hashtag, dtype: object\n",
+    "spark column": "+-------+\n|hashtag|\n+-------+\n|    owl|\n|münchen|\n|    tea|\n+-------+\n",
+    "spark rows": "".join(f"Row(hashtag='{tag}')\n" for tag in TAGS),
 }
 
 
@@ -156,31 +186,61 @@ def test_a_json_key_can_be_chosen(read):
     assert read('[{"city": "Paris", "tag": "owl"}]', column="city").labels == ["paris"]
 
 
+RUSSIAN = "москва любовь природа лето счастье россия семья красота"
+
+
 @pytest.mark.parametrize(
-    ("words", "encoding"),
+    ("words", "encoding", "outcome"),
     [
-        ("münchen café smörgås", "cp1252"),
-        ("münchen café größe", "mac-roman"),
-        ("münchen café größe", "cp850"),
-        ("łódź kraków święta żółty", "cp1250"),
-        ("příroda dvořák čeština", "cp1250"),
-        ("ışık türkiye doğa", "cp1254"),
-        ("москва любовь природа лето счастье россия семья красота", "cp1251"),
-        ("москва любовь природа лето счастье россия семья красота", "koi8-r"),
-        ("αθήνα καλοκαίρι θάλασσα", "cp1253"),
-        ("朝ごはん ラーメン 東京", "cp932"),
-        ("北京 旅行 美食", "gbk"),
-        ("서울 여행 맛집", "cp949"),
+        ("münchen café smörgås", "cp1252", "read"),
+        ("münchen café größe", "mac-roman", "read"),
+        ("münchen café größe", "cp850", "read"),
+        ("łódź kraków święta żółty", "cp1250", "read"),
+        ("příroda dvořák čeština", "cp1250", "read"),
+        ("ışık türkiye doğa", "cp1254", "read"),
+        (RUSSIAN, "cp1251", "read"),
+        (RUSSIAN, "koi8-r", "read"),
+        ("αθήνα καλοκαίρι θάλασσα", "cp1253", "offered"),
+        ("朝ごはん ラーメン 東京", "cp932", "offered"),
+        ("北京 旅行 美食", "gbk", "offered"),
+        ("서울 여행 맛집", "cp949", "offered"),
     ],
 )
-def test_a_code_page_is_read_right_or_asked_about(read, words, encoding):
+def test_a_code_page_is_recognised_or_else_offered(read, words, encoding, outcome):
     content = "\n".join(words.split()).encode(encoding)
-    assert read(content, encoding=encoding, keep_case=True).labels == words.split()
-    try:
-        assert read(content, keep_case=True).labels == words.split()
-    except BadInput as error:
-        assert "--encoding" in str(error)
-        assert encoding != "cp1252"
+    if outcome == "read":
+        found = read(content, keep_case=True)
+        assert found.labels == words.split()
+        assert f"a guess, which gives {words.split()[0]!r}" in found.how
+        return
+    with pytest.raises(BadInput, match="--encoding") as refusal:
+        read(content)
+    offered = re.search(rf"'{words.split()[0]}' in ([\w-]+)", str(refusal.value))[1]
+    assert read(content, encoding=offered, keep_case=True).labels == words.split()
+
+
+def test_a_chosen_column_may_have_extra_cells_after_it_but_not_before(read):
+    ragged = "a view #owl\towl\to wl\tow l\tx\nin #münchen\tmünchen\nsome #tea\ttea\tt ea\n"
+    assert read(ragged, column="2").labels == TAGS
+    assert read(ragged.replace("\t", ","), column="2").labels == TAGS
+    with pytest.raises(BadInput, match="line 2 has 3 cells"):
+        read("look,owl\nwell, here we are,münchen\ntime for,tea\nlook,owl\n", column="2")
+
+
+def test_printed_labels_may_have_spaces_and_cut_ones_are_left_out(read):
+    found = read(
+        "city\nnew york       12\nllanfairpw...   3\n...           ...\nrome            2\nLength: 90, dtype: int64\n"
+    )
+    assert found.labels == ["new york", "rome"]
+    assert "1 cut-off tag" in found.how
+    assert "rows were left out" in found.how
+
+
+def test_json_with_two_places_for_labels_is_for_the_user_to_choose(read):
+    records = json.dumps([{"name": "owl", "related": ["bird"]}])
+    with pytest.raises(BadInput, match=r"the key 'name' or the lists.*--column"):
+        read(records)
+    assert read(records, column="related").labels == ["bird"]
 
 
 def test_a_workbook(read, tmp_path):
@@ -218,8 +278,10 @@ def test_ambiguous_sheets_are_for_the_user_to_choose(read, tmp_path):
         (b"<!DOCTYPE html>\n<html>", "web page"),
         (b'{"data": [{"text": "#owl"}, {"te', "cut short"),
         (b"[" * 1000, "nested"),
+        (b'{"data": [{"text": "no tags", "lang": ["en"], "metrics": {"likes": 3}}]}', "no labels"),
+        (b"owl" + b",1" * 20_000, "line 1.*16,384 cells"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_bad_files_are_refused_with_the_cause(read, content, cause):
     with pytest.raises(BadInput, match=cause):
@@ -243,6 +305,8 @@ def test_limits(read, tmp_path, monkeypatch):
         archive.writestr("xl/workbook.xml", bytes(70 << 20))
     with pytest.raises(BadInput, match="200 times its size"):
         read_labels(tmp_path / "bomb")
+    with pytest.raises(BadInput, match=r"4 MiB.*200 times its size"):
+        read(gzip.compress(b"[" + b"[]," * (2 << 20)))
     monkeypatch.setattr(reading, "MAX_LABELS", 2)
     with pytest.raises(BadInput, match="2 distinct labels"):
         read(SHAPES["list"])
@@ -251,13 +315,31 @@ def test_limits(read, tmp_path, monkeypatch):
         read(b"a\n" * (1 << 20))
 
 
+@pytest.mark.parametrize(
+    ("item", "end"), [("owl", "\n"), ("owl,1", "\n"), ("owl", ","), ("#owl", " "), ("an #owl", " "), ("(owl,1)", ",")]
+)
+def test_repeats_are_counted_without_being_read_one_by_one(read, monkeypatch, item, end):
+    added, add = [], reading.Reading.add
+    monkeypatch.setattr(files, "_CHUNK_LENGTH", 4096)
+    monkeypatch.setattr(reading.Reading, "add", lambda *arguments: added.append(add(*arguments)))
+    found = read(gzip.compress(((item + end) * 200_000 + item.replace("owl", "tea")).encode()), with_counts=True)
+    assert (found.labels, found.counts) == (["owl", "tea"], [200_000, 1])
+    assert len(added) < 3000
+
+
+def test_an_error_among_repeats_names_its_line(read, monkeypatch):
+    monkeypatch.setattr(files, "_CHUNK_LENGTH", 4096)
+    with pytest.raises(BadInput, match="line 20001:"):
+        read("owl\ntea\n" * 10_000 + "a\1b\n" + "owl\n" * 10_000)
+
+
 @pytest.mark.parametrize("form", ["table", "json"])
 def test_a_large_file_is_streamed(read, tmp_path, form):
-    filler = "x" * 1000
+    filler = "x" * 4000
     if form == "table":
-        text = "tag,text\n" + f"owl,{filler}\n" * 20_000 + "tea,x\n"
+        text = "tag,text\n" + f"owl,{filler}\n" * 5000 + "tea,x\n"
     else:
-        text = json.dumps({"data": [{"text": f"#owl {filler}"}] * 20_000 + [{"text": "#tea"}]})
+        text = json.dumps({"data": [{"text": f"#owl {filler}"}] * 5000 + [{"text": "#tea"}]})
     read(text)  # Loads the libraries, whose memory is not the point.
     tracemalloc.start()
     labels = read_labels(tmp_path / "labels").labels
@@ -267,7 +349,7 @@ def test_a_large_file_is_streamed(read, tmp_path, form):
     assert peak_bytes < len(text) / 2
 
 
-PIECES = [*"\n\n,,;\t\" #[]{}:'|1é\\\0", "tag", "owl", "sep=", "Total", '"text"', "\ufeff"]
+PIECES = [*"\n\n,,;\t\" #[]{}:'|1é\\\0", "tag", "owl", "sep=", "Total", "(", ")", "  ", "…", '"text"', "\ufeff"]
 
 
 @settings(max_examples=400, derandomize=True, deadline=None, database=None)
@@ -279,7 +361,7 @@ def test_any_file_gives_labels_or_a_message(tmp_path_factory, content, column):
     path = tmp_path_factory.getbasetemp() / "jumble"
     path.write_bytes(content)
     try:
-        labels = read_labels(path, column=column).labels
+        labels = read_labels(path, column=column, with_counts=len(content) % 2).labels
     except BadInput as error:
         assert str(path) in str(error)
     else:
