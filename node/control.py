@@ -83,6 +83,8 @@ class Ready(Report, frozen=True):
 class Joined(Report, frozen=True):
     """The protocol says that it has joined."""
 
+    at_s: float | None = None
+
 
 class NeedsContact(Report, frozen=True):
     """The protocol asks the bootstrap server for a peer. `Join` is the answer."""
@@ -93,6 +95,9 @@ class Finished(Report, frozen=True):
 
     number: int
     result: Result
+    issued_s: float | None = None
+    ended_s: float | None = None
+    """By the node's own time, so that the way to the orchestrator and back is no part of the latency."""
 
 
 class Logged(Report, frozen=True):

@@ -22,10 +22,11 @@ import msgspec
 import multiprocess
 from msgspec import Struct
 
+from node.clock import SharedClock
 from node.control import Exited
 from node.loading import load_protocol
 from node.orphans import die_with
-from node.process import ProcessNode
+from node.process import ProcessNode, stamped_command_decoder
 from node.relay import relay
 from node.runtime import NetworkSpec
 from node.transport.channel import Channel
@@ -38,6 +39,8 @@ LONGEST_FOLDER_BYTES = 80
 
 
 class Configure(Struct, tag=True):
+    """From the orchestrator, once and first: what all nodes have in common."""
+
     spec: NetworkSpec
     wiring: Wiring
     import_paths: list[str]
@@ -46,19 +49,27 @@ class Configure(Struct, tag=True):
 
 
 class Start(Struct, tag=True):
+    """From the orchestrator: fork a node."""
+
     profile: Profile
 
 
 class Signal(Struct, tag=True):
+    """From the orchestrator: kill, pause or resume a node."""
+
     node: int
     number: int
 
 
 class Opened(Struct, array_like=True, tag=True):
+    """To the orchestrator, first: the fork server runs, and has made this folder for the sockets."""
+
     folder: str
 
 
 class Failed(Struct, array_like=True, tag=True):
+    """To the orchestrator, last: the fork server cannot go on."""
+
     error: str
 
 
@@ -67,7 +78,10 @@ Notice = Opened | Exited | Failed
 
 
 class ForkServer:
-    def __init__(self, stream: socket.socket, folder: str) -> None:
+    """Forks, signals and reaps nodes as it is told to."""
+
+    def __init__(self, stream: socket.socket, folder: str, clock: SharedClock) -> None:
+        self._clock = clock
         self._epoll = select.epoll()
         self.channel = Channel(stream, msgspec.msgpack.Decoder(Order).decode, self._epoll)
         self._folder = folder
@@ -113,6 +127,7 @@ class ForkServer:
             self._configuration = order
             self._protocol = load_protocol(order.spec.source)
             prepare(self._protocol)
+            stamped_command_decoder(self._protocol)
             gc.freeze()  # A collection in a child would otherwise write to, and so copy, every inherited page.
         elif isinstance(order, Start):
             self._start(order.profile)
@@ -143,7 +158,7 @@ class ForkServer:
             if configuration.is_relay:
                 relay(profile.node, configuration.wiring)
             else:
-                ProcessNode(self._protocol, profile, configuration.spec, configuration.wiring).run()
+                ProcessNode(self._protocol, profile, configuration.spec, configuration.wiring, self._clock).run()
         except BaseException:
             traceback.print_exc()
             sys.stderr.flush()
@@ -177,10 +192,12 @@ _STOP_SIGNALS = signal.SIGTERM, signal.SIGHUP, signal.SIGINT
 
 
 def main() -> None:
+    """The arguments are the descriptors of the channel and of the clock. The process must lead a group of its own."""
     parent = tempfile.gettempdir()
     fits = len(os.fsencode(parent)) + len("/skipyard-12345678") <= LONGEST_FOLDER_BYTES
     folder = tempfile.mkdtemp(prefix="skipyard-", dir=parent if fits else "/tmp")
-    fork_server = ForkServer(socket.socket(fileno=int(sys.argv[1])), folder)
+    channel, *clock = map(int, sys.argv[1:])
+    fork_server = ForkServer(socket.socket(fileno=channel), folder, SharedClock(*clock))
     try:
         fork_server.serve()
     except EOFError:
@@ -190,3 +207,4 @@ def main() -> None:
     finally:
         fork_server.kill_all()
         shutil.rmtree(folder, ignore_errors=True)
+        os.killpg(os.getpid(), signal.SIGKILL)  # Whatever the nodes have started, and ourselves.

@@ -25,14 +25,16 @@ PEERS_DRAWN = 1009
 def relay(node: int, wiring: Wiring) -> None:
     sockets = Sockets(node, wiring)
     receive, decode = sockets.router.recv, msgspec.msgpack.Decoder(tuple[float, int]).decode
-    channel = Channel(connect(wiring.control), msgspec.msgpack.Decoder(control.Preload).decode, sockets.epoll)
+    decode_command = msgspec.msgpack.Decoder(tuple[float, control.Preload]).decode
+    channel = Channel(connect(wiring.control), decode_command, sockets.epoll)
 
     channel.send(control.Ready(node, os.getpid()))
     readable = select.poll()
     readable.register(channel.descriptor, select.POLLIN)
     while not (commands := channel.receive()):
         readable.poll()
-    dealers = [sockets.open(peer) for peer in commands[0].state]
+    ((_, preload),) = commands
+    dealers = [sockets.open(peer) for peer in preload.state]
     # Links go both ways, so a greeting from every peer shows that all connections are up.
     for dealer in dealers:
         dealer.send(b"")

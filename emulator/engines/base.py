@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from node.clock import Lateness
 from node.control import Command, Report
 from topologies.common.protocol import Profile
 
@@ -12,7 +13,12 @@ class Engine(ABC):
     @property
     @abstractmethod
     def now(self) -> float:
-        """Seconds since the engine was made. Every time in the records is read from this one clock."""
+        """Emulated seconds since the engine was made. Every time in the records is read from this one clock."""
+
+    @property
+    def dilation(self) -> float | None:
+        """The wall seconds that an emulated second takes just now, if the two are tied."""
+        return None
 
     @abstractmethod
     def start(self, profile: Profile) -> None:
@@ -40,4 +46,8 @@ class Engine(ABC):
 
     def cpu_times_s(self) -> tuple[float, float] | None:
         """Running totals of the busy and of all time of the cores that the nodes use, if they use real ones."""
+        return None
+
+    def lateness(self) -> Lateness | None:
+        """How well the nodes have kept up with the clock so far, if they can fall behind it."""
         return None

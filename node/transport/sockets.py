@@ -28,6 +28,11 @@ GOODBYE_BYTES = 4
 GOODBYE_WAIT_S = 30.0
 MAX_ROUNDS_PER_TURN = 256
 """Then the timers get their turn."""
+SHORTEST_COARSE_WAIT_S = 0.005
+"""An epoll rounds a wait up to whole milliseconds. A shorter one than this is worth a call to `select`."""
+SELECT_DESCRIPTORS = 1024
+LONGEST_WAIT_S = 3600.0
+"""The kernel refuses some longer ones."""
 
 # These are the bare sockets and plain numbers: pyzmq's wrappers and enums cost more than the calls do.
 _DONTWAIT, _MORE_TO_COME = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
@@ -52,6 +57,7 @@ class Sockets:
         # A socket keeps its place while it closes, and a query may go to every node.
         self._context.set(zmq.MAX_SOCKETS, 2 * wiring.most_nodes + 256)
         self.epoll = select.epoll()
+        self._can_select = self.epoll.fileno() < SELECT_DESCRIPTORS
         self._by_descriptor: dict[int, tuple[Socket, int]] = {}
         """Each socket as `zmq_poll` would list it."""
         self._used: dict[Socket, int] = {}
@@ -98,7 +104,12 @@ class Sockets:
         used, router = self._used, self.router
         ready = zmq_poll([*used.items()], 0) if used else []
         used.clear()
-        for descriptor, _ in self.epoll.poll(0 if ready else wait_s, 16):
+        if ready:
+            wait_s = 0
+        elif 0 < wait_s < SHORTEST_COARSE_WAIT_S and self._can_select:
+            select.select([self.epoll], [], [], wait_s)
+            wait_s = 0
+        for descriptor, _ in self.epoll.poll(wait_s if wait_s < LONGEST_WAIT_S else LONGEST_WAIT_S, 16):
             if descriptor in self._by_descriptor:
                 ready.append(self._by_descriptor[descriptor])
             else:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from time import monotonic
 from typing import Any
 from uuid import uuid4
 
@@ -23,7 +24,9 @@ from emulator.engines.cluster.ports import reserve
 from emulator.engines.cluster.scheduler import Scheduler
 from emulator.engines.process.engine import ForkServerEngine
 from emulator.engines.process.fork_server_handle import CLOSE_TIMEOUT_S, OPEN_TIMEOUT_S
+from emulator.engines.process.pacer import Dilation
 from emulator.errors import RunFailed
+from node.clock import Lateness, Pace
 from node.control import Command, Exited, Ready, Report, Status
 from node.fork_server import Failed, Signal, Start
 from node.runtime import NetworkSpec
@@ -33,7 +36,7 @@ from node.transport.wire import encode
 from node.transport.wiring import Wiring
 from topologies.method_names import MethodName
 
-PROBE_PERIOD_S = 0.2
+OPENING_PERIOD_S = 0.2
 CLOSING_PERIOD_MS = 10
 MAX_NOTICES_PER_POLL = 64
 
@@ -49,20 +52,29 @@ class Share:
     task: Any = None
     is_linked: bool = False
     ports: list[int] = field(default_factory=list)
-    cpu: link.CpuTimes | None = None
-    cpu_counted: link.CpuTimes | None = None
+    load: link.Load | None = None
+    load_counted: link.Load | None = None
 
 
 class ClusterEngine(ForkServerEngine):
-    def __init__(self, spec: NetworkSpec, placement: Placement, most_nodes: int, most_connections: int) -> None:
-        super().__init__()
+    """The orchestrator's end of the links to the hosts."""
+
+    def __init__(
+        self,
+        spec: NetworkSpec,
+        placement: Placement,
+        most_nodes: int,
+        most_connections: int,
+        dilation: Dilation = "auto",
+    ) -> None:
+        super().__init__(spec, dilation)
         self._settings = placement.settings
         self._homes = placement.homes(most_nodes)
         self._shares = {home.address.encode(): Share(home, nodes) for home, nodes in Counter(self._homes).items()}
         self._reports: list[Report] = []
         self._failures: list[str] = []
         self._rejected = 0
-        self._probed_s = self._busy_s = self._total_s = 0.0
+        self._busy_s = self._total_s = 0.0
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._opened.callback(self._context.destroy, linger=0)
         self._links = self._context.socket(zmq.ROUTER)
@@ -82,24 +94,20 @@ class ClusterEngine(ForkServerEngine):
             raise
 
     def send(self, node: int, command: Command) -> None:
-        self._order(node, link.Pass(node, msgspec.Raw(encode(command))))
+        self._order(node, link.Pass(node, msgspec.Raw(encode((self.now, command)))))
 
-    def poll(self, until_s: float) -> list[Report]:
-        while True:
-            self._wait(0 if self._reports else min(until_s, self._probed_s + PROBE_PERIOD_S))
-            self._tend_hosts()
-            reports, self._reports = self._reports, []
-            if reports or self.now >= until_s:
-                return reports
+    def lateness(self) -> Lateness:
+        each = [share.load.lateness for share in self._shares.values() if share.load]
+        return Lateness(*map(sum, zip(*each, strict=True)))
 
     def cpu_times_s(self) -> tuple[float, float]:
         """From call to call, those of the busiest worker: an average would hide one that is saturated."""
         spans = []
         for share in self._shares.values():
-            now, before = share.cpu, share.cpu_counted
+            now, before = share.load, share.load_counted
             if now and before and now.total_s > before.total_s:
                 spans.append((now.busy_s - before.busy_s, now.total_s - before.total_s))
-            share.cpu_counted = now
+            share.load_counted = now
         busy_s, total_s = max(spans, key=lambda span: span[0] / span[1], default=(0, 0))
         self._busy_s += busy_s
         self._total_s += total_s
@@ -108,8 +116,15 @@ class ClusterEngine(ForkServerEngine):
     def _order(self, node: int, order: Start | Signal | link.Pass) -> None:
         self._tell(self._shares[self._homes[node].address.encode()], order)
 
-    def _wait(self, until_s: float) -> None:
-        self._links.poll(math.ceil(1000 * max(0, until_s - self.now)))
+    def _set_clocks(self, pace: Pace) -> None:
+        """This also finds out which links have broken."""
+        for share in self._shares.values():
+            self._tell(share, link.SetClock(pace))
+
+    def _hear(self, wait_s: float) -> list[Report]:
+        self._tend_hosts(0 if self._reports else wait_s)
+        reports, self._reports = self._reports, []
+        return reports
 
     def _take(self, report: Report, worker: Worker) -> None:
         if isinstance(report, Ready):
@@ -153,22 +168,21 @@ class ClusterEngine(ForkServerEngine):
         return [endpoint(home.ip, next(ports[home])) for home in self._homes]
 
     def _await(self, is_done: Callable[[Share], object], timeout_s: float, complaint: str) -> None:
-        deadline_s = self.now + timeout_s
+        deadline_s, probed_s = monotonic() + timeout_s, 0.0
         while late := [share for share in self._shares.values() if not is_done(share)]:
-            if self.now > deadline_s:
+            if monotonic() > deadline_s:
                 raise RunFailed(f"Worker {late[0].worker.name} {complaint}")
             for share in late:
                 if share.task.status == "error":
                     raise RunFailed(f"Worker {share.worker.name} could not host its nodes: {share.task.exception()}")
-            self._wait(self.now + PROBE_PERIOD_S)
-            self._tend_hosts()
+            if monotonic() >= probed_s + OPENING_PERIOD_S:
+                probed_s = monotonic()
+                self._set_clocks(Pace(probed_s))
+            self._tend_hosts(OPENING_PERIOD_S)
 
-    def _tend_hosts(self) -> None:
+    def _tend_hosts(self, wait_s: float) -> None:
+        self._links.poll(math.ceil(1000 * wait_s))
         self._hear_hosts()
-        if self.now >= self._probed_s + PROBE_PERIOD_S:
-            self._probed_s = self.now
-            for share in self._shares.values():
-                self._tell(share, link.Probe())
         if self._failures:
             first, self._failures = self._failures[0], []
             raise RunFailed(first)
@@ -186,8 +200,8 @@ class ClusterEngine(ForkServerEngine):
                     share.is_linked = True
                 case link.Prepared():
                     share.ports = notice.ports
-                case link.CpuTimes():
-                    share.cpu, share.cpu_counted = notice, share.cpu_counted or notice
+                case link.Load():
+                    share.load, share.load_counted = notice, share.load_counted or notice
                 case Failed():
                     self._failures.append(f"Worker {share.worker.name}: {notice.error}")
                 case Report() if 0 <= notice.node < len(self._homes):
@@ -206,13 +220,13 @@ class ClusterEngine(ForkServerEngine):
             share.is_linked = False
             self._failures.append(
                 f"Lost worker {share.worker.name}, and its nodes with it: it has ended, or it was silent for "
-                f"{self._settings.timeout_s:g} s (cluster.timeout_s)."
+                f"{self._settings.timeout_s:g} s (cluster.timeout_s), or this run was suspended for that long."
             )
 
     def _stop_hosts(self) -> None:
         """A host keeps its link until its nodes are gone."""
-        deadline_s = self.now + CLOSE_TIMEOUT_S
-        while any(share.is_linked for share in self._shares.values()) and self.now < deadline_s:
+        deadline_s = monotonic() + CLOSE_TIMEOUT_S
+        while any(share.is_linked for share in self._shares.values()) and monotonic() < deadline_s:
             for share in self._shares.values():
                 self._tell(share, link.Stop())
             self._links.poll(CLOSING_PERIOD_MS)

@@ -18,21 +18,46 @@ from msgspec.structs import replace
 from emulator.engines.cluster import link
 from emulator.engines.cluster.limits import use_hard_limits
 from emulator.engines.cluster.ports import reserve
-from emulator.engines.process.fork_server_handle import ForkServerHandle, cpu_times_s
+from emulator.engines.process.cpu_times import cpu_times_s
+from emulator.engines.process.fork_server_handle import ForkServerHandle
 from emulator.errors import RunFailed
+from node.clock import Pace
 from node.control import Report
 from node.fork_server import Failed, Signal, Start
 from node.transport.sockets import has_input
 from topologies.method_names import MethodName
 
 LOOK_PERIOD_MS = 500
+MAX_DRIFT = 0.0005
+"""Between two machines' clocks, in seconds a second. NTP never slews by more."""
 
 _decode = msgspec.msgpack.Decoder(link.ToHost).decode
 
 
+class WallOffset:
+    """How far this machine's monotonic clock is ahead of the orchestrator's.
+
+    The quickest message so far tells it best, and makes it too large only by the time that it took. So a worker's
+    emulated clock is never ahead of the orchestrator's.
+    """
+
+    def __init__(self) -> None:
+        self._offset_s = math.inf
+        self._heard_s = 0.0
+
+    def localise(self, pace: Pace, wall_s: float) -> Pace:
+        """A pace that has just come, by this machine's clock."""
+        self._offset_s = min(wall_s - pace.wall_s, self._offset_s + MAX_DRIFT * (wall_s - self._heard_s))
+        self._heard_s = wall_s
+        return pace._replace(wall_s=pace.wall_s + self._offset_s)
+
+
 class Host:
+    """Stands between the orchestrator's link and this machine's fork server."""
+
     def __init__(self, worker: str, invitation: link.Invitation) -> None:
         self._held = ExitStack()
+        self._wall_offset = WallOffset()
         self._fork_server: ForkServerHandle | None = None
         self._give_up_at = monotonic() + invitation.timeout_s
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
@@ -71,15 +96,16 @@ class Host:
         for report in self._fork_server.poll(0) if self._fork_server is not None else ():
             self._send(report)
 
-    def _obey(self, order: link.Probe | link.Prepare | link.Launch | link.Pass | Start | Signal) -> None:
-        if isinstance(order, link.Probe):
-            self._send(link.CpuTimes(*cpu_times_s()))
-        elif isinstance(order, link.Prepare):
+    def _obey(self, order: link.SetClock | link.Prepare | link.Launch | link.Pass | Start | Signal) -> None:
+        if isinstance(order, link.Prepare):
             ports = self._held.enter_context(reserve(order.ip, order.first_port, order.ports))
             self._fork_server = self._held.enter_context(closing(ForkServerHandle()))
             self._send(link.Prepared(ports))
         elif self._fork_server is None:
-            return  # It has failed, and the orchestrator has been told.
+            return  # It is yet to start, or it has failed and the orchestrator has been told.
+        elif isinstance(order, link.SetClock):
+            self._fork_server.clock.set(self._wall_offset.localise(order.pace, monotonic()))
+            self._send(link.Load(*cpu_times_s(), self._fork_server.clock.lateness()))
         elif isinstance(order, link.Pass):
             self._fork_server.control_server.send(order.node, order.command)
         elif isinstance(order, link.Launch):

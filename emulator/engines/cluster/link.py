@@ -7,6 +7,7 @@ busy or idle stays alive, and one that is killed, stopped or cut off does not. A
 import zmq
 from msgspec import Raw, Struct
 
+from node.clock import Lateness, Pace
 from node.control import AnyReport
 from node.fork_server import Failed, Signal, Start
 from node.runtime import NetworkSpec
@@ -25,12 +26,16 @@ class Invitation(Struct, frozen=True):
 
 
 class Prepare(Struct, tag=True):
+    """To a host that has said `Hello`: reserve this many ports, and start a fork server."""
+
     ip: str
     first_port: int
     ports: int
 
 
 class Launch(Struct, tag=True):
+    """To every host, once all are `Prepared`: what the nodes run, and where each listens."""
+
     spec: NetworkSpec
     wiring: Wiring
     method_files: dict[str, bytes]
@@ -38,35 +43,42 @@ class Launch(Struct, tag=True):
 
 
 class Pass(Struct, tag=True):
-    """A command for the host to hand to one of its nodes."""
+    """To a host: hand this command, with its time, to one of your nodes."""
 
     node: int
     command: Raw
 
 
-class Probe(Struct, tag=True):
-    """Answered by `CpuTimes`."""
+class SetClock(Struct, tag=True):
+    """To every host, many times a second: the pace, by the orchestrator's wall clock. Answered by `Load`."""
+
+    pace: Pace
 
 
 class Stop(Struct, tag=True):
-    pass
+    """To every host, at the end: end your nodes, and then the link."""
 
 
 class Hello(Struct, array_like=True, tag=True):
-    pass
+    """From a host, when it has started."""
 
 
 class Prepared(Struct, array_like=True, tag=True):
+    """From a host, in answer to `Prepare`."""
+
     ports: list[int]
 
 
-class CpuTimes(Struct, array_like=True, tag=True):
+class Load(Struct, array_like=True, tag=True):
+    """From a host, in answer to `SetClock`: running totals of its cores' time, and of its nodes' lateness."""
+
     busy_s: float
     total_s: float
+    lateness: Lateness
 
 
-ToHost = Prepare | Launch | Start | Signal | Pass | Probe | Stop
-FromHost = Hello | Prepared | CpuTimes | Failed | AnyReport
+ToHost = Prepare | Launch | Start | Signal | Pass | SetClock | Stop
+FromHost = Hello | Prepared | Load | Failed | AnyReport
 
 
 def keep_alive(socket: "zmq.Socket[bytes]", timeout_s: float) -> None:

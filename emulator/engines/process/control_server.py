@@ -13,6 +13,8 @@ _decode = msgspec.msgpack.Decoder(AnyReport).decode
 
 
 class ControlServer:
+    """The orchestrator's end of the channels."""
+
     def __init__(self, epoll: "select.epoll") -> None:
         self._epoll = epoll
         self._channels: dict[int, Channel] = {}
@@ -26,10 +28,10 @@ class ControlServer:
         self._listener.listen(BACKLOG)
         self._epoll.register(self._listener, select.EPOLLIN)
 
-    def send(self, node: int, command: Command | msgspec.Raw) -> None:
+    def send(self, node: int, stamped: tuple[float, Command] | msgspec.Raw) -> None:
         """To a node that has died this goes nowhere, and the fork server reports the death."""
         if channel := self._by_node.get(node):
-            channel.send(command)
+            channel.send(stamped)
 
     def hear(self, descriptor: int) -> list[Report]:
         """Attend to one of the descriptors that this has put into the epoll."""

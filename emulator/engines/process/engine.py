@@ -6,7 +6,10 @@ from contextlib import ExitStack
 from time import monotonic
 
 from emulator.engines.base import Engine
-from emulator.engines.process.fork_server_handle import ForkServerHandle, cpu_times_s
+from emulator.engines.process.cpu_times import cpu_times_s
+from emulator.engines.process.fork_server_handle import ForkServerHandle
+from emulator.engines.process.pacer import PERIOD_S, Dilation, Pacer, usual_delay_s
+from node.clock import Lateness, Pace
 from node.control import Command, Report
 from node.fork_server import Signal, Start
 from node.runtime import NetworkSpec
@@ -15,18 +18,41 @@ from topologies.common.protocol import Profile
 
 
 class ForkServerEngine(Engine):
-    """Wherever a node is, the fork server there starts and signals it."""
+    """Wherever a node is, the fork server there starts and signals it. The clock runs as long as `poll` is called."""
 
-    def __init__(self) -> None:
-        self._started_at = monotonic()
+    def __init__(self, spec: NetworkSpec, dilation: Dilation) -> None:
+        self._pacer = Pacer(dilation, usual_delay_s(spec.links), monotonic())
         self._opened = ExitStack()
 
     @abstractmethod
     def _order(self, node: int, order: Start | Signal) -> None: ...
 
+    @abstractmethod
+    def _set_clocks(self, pace: Pace) -> None: ...
+
+    @abstractmethod
+    def _hear(self, wait_s: float) -> list[Report]:
+        """The next reports, or none after this much wall time."""
+
+    @abstractmethod
+    def lateness(self) -> Lateness: ...
+
     @property
     def now(self) -> float:
-        return monotonic() - self._started_at
+        return self._pacer.pace.time_at(monotonic())
+
+    @property
+    def dilation(self) -> float:
+        return self._pacer.pace.dilation
+
+    def poll(self, until_s: float) -> list[Report]:
+        pacer = self._pacer
+        while True:
+            if (wall_s := monotonic()) >= pacer.pace.wall_s + PERIOD_S or self.now >= pacer.pace.limit_s:
+                self._set_clocks(pacer.advance(wall_s, self.lateness(), until_s))
+            wait_s = min((until_s - self.now) * self.dilation, pacer.pace.wall_s + PERIOD_S - wall_s)
+            if (reports := self._hear(max(0.0, wait_s))) or self.now >= until_s:
+                return reports
 
     def start(self, profile: Profile) -> None:
         self._order(profile.node, Start(profile))
@@ -47,8 +73,15 @@ class ForkServerEngine(Engine):
 class ProcessEngine(ForkServerEngine):
     """All nodes on this machine."""
 
-    def __init__(self, spec: NetworkSpec, most_nodes: int, most_connections: int, is_relay: bool = False) -> None:
-        super().__init__()
+    def __init__(
+        self,
+        spec: NetworkSpec,
+        most_nodes: int,
+        most_connections: int,
+        dilation: Dilation = "auto",
+        is_relay: bool = False,
+    ) -> None:
+        super().__init__(spec, dilation)
         try:
             self._fork_server = ForkServerHandle()
             self._opened.callback(self._fork_server.close)
@@ -59,15 +92,19 @@ class ProcessEngine(ForkServerEngine):
             raise
 
     def send(self, node: int, command: Command) -> None:
-        self._fork_server.control_server.send(node, command)
+        self._fork_server.control_server.send(node, (self.now, command))
 
-    def poll(self, until_s: float) -> list[Report]:
-        while not (reports := self._fork_server.poll(max(0, until_s - self.now))) and self.now < until_s:
-            pass
-        return reports
+    def lateness(self) -> Lateness:
+        return self._fork_server.clock.lateness()
 
     def cpu_times_s(self) -> tuple[float, float]:
         return cpu_times_s()
 
     def _order(self, node: int, order: Start | Signal) -> None:
         self._fork_server.order(order)
+
+    def _set_clocks(self, pace: Pace) -> None:
+        self._fork_server.clock.set(pace)
+
+    def _hear(self, wait_s: float) -> list[Report]:
+        return self._fork_server.poll(wait_s)

@@ -3,19 +3,21 @@
 import os
 import select
 import shutil
+import signal
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
-from time import monotonic
+from time import sleep
 
 import msgspec
-import psutil
 from msgspec.structs import replace
 
 import node
 from emulator.engines.process.control_server import ControlServer
 from emulator.errors import RunFailed
+from node.clock import SharedClock
 from node.control import Exited, Report
 from node.fork_server import Configure, Failed, Notice, Opened, Order
 from node.runtime import NetworkSpec
@@ -24,6 +26,7 @@ from node.transport.wiring import Wiring
 
 OPEN_TIMEOUT_S = 60
 CLOSE_TIMEOUT_S = 60
+CLOSING_PERIOD_S = 0.005
 MAX_CHANNELS_PER_POLL = 64
 
 # Our own packages go first, so that no `node.py` in the working folder or on PYTHONPATH can hide them.
@@ -34,13 +37,17 @@ _BOOTSTRAP = (
 
 
 class ForkServerHandle:
+    """One machine's fork server, with the clock and the control channels of its nodes."""
+
     def __init__(self) -> None:
+        self.clock = SharedClock.create()
         ours, theirs = socket.socketpair()
         self._epoll = select.epoll()
         self._channel = Channel(ours, msgspec.msgpack.Decoder(Notice).decode, self._epoll)
         self.control_server = ControlServer(self._epoll)
         self.folder = ""
         with theirs:
+            descriptors = theirs.fileno(), *self.clock.descriptors
             # In a session of its own, Ctrl-C at the terminal reaches the orchestrator alone.
             self._process = subprocess.Popen(
                 [
@@ -48,11 +55,11 @@ class ForkServerHandle:
                     "-P",
                     "-c",
                     _BOOTSTRAP,
-                    str(theirs.fileno()),
+                    *map(str, descriptors),
                     str(Path(node.__file__).parents[1]),
                 ],
                 stdin=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
+                pass_fds=descriptors,
                 start_new_session=True,
             )
         try:
@@ -84,16 +91,33 @@ class ForkServerHandle:
     def close(self) -> None:
         if self._epoll.closed:
             return
+        if self.folder:
+            # One call ends every node. The fork server would first have to win the CPU from them.
+            self._signal_group(signal.SIGTERM)
         self._channel.close()
-        try:
-            self._process.wait(CLOSE_TIMEOUT_S)
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
+        for _ in range(round(CLOSE_TIMEOUT_S / CLOSING_PERIOD_S)):
+            if self._has_ended():
+                break
+            sleep(CLOSING_PERIOD_S)
+        self._signal_group(signal.SIGKILL)  # If the fork server was killed, what the nodes started is still there.
+        self._process.wait()
+        self.clock.close()
         self.control_server.close()
         self._epoll.close()
         if self.folder:
             shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _has_ended(self) -> bool:
+        """It is left unreaped, so that its id, which is also its group's, cannot become another process's."""
+        try:
+            return os.waitid(os.P_PID, self._process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is not None
+        except ChildProcessError:
+            return True
+
+    def _signal_group(self, number: int) -> None:
+        with suppress(ChildProcessError, ProcessLookupError):
+            os.waitid(os.P_PID, self._process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)  # Raises if it was reaped.
+            os.killpg(self._process.pid, number)
 
     def _exits(self) -> list[Report]:
         try:
@@ -108,16 +132,8 @@ class ForkServerHandle:
         return [notice for notice in notices if isinstance(notice, Exited)]
 
     def _await_folder(self) -> None:
-        deadline = monotonic() + OPEN_TIMEOUT_S
-        while not self.folder:
-            if monotonic() > deadline:
-                raise RunFailed(f"The process that starts the nodes did not answer in {OPEN_TIMEOUT_S} s.")
+        for _ in range(OPEN_TIMEOUT_S):  # Counted in waits, so that a suspension uses up only one.
             self.poll(1)
-
-
-def cpu_times_s() -> tuple[float, float]:
-    """Running totals of the busy and of all time of the cores that a fork server started from here may use."""
-    allowed = os.sched_getaffinity(0)
-    cores = [times for core, times in enumerate(psutil.cpu_times(percpu=True)) if core in allowed]
-    total_s = sum(sum(times) - times.guest - times.guest_nice for times in cores)
-    return total_s - sum(times.idle + times.iowait for times in cores), total_s
+            if self.folder:
+                return
+        raise RunFailed(f"The process that starts the nodes did not answer in {OPEN_TIMEOUT_S} s.")
