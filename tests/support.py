@@ -21,6 +21,10 @@ class Memory(Recorder):
     def __init__(self, scenario):
         super().__init__(scenario)
         self.tables = defaultdict(list)
+        self.files = defaultdict(bytes)
+
+    def append(self, name, data):
+        self.files[name] += data
 
     def write(self, table, row):
         self.tables[table].append(msgspec.json.decode(msgspec.json.encode(row)))
@@ -69,3 +73,9 @@ def search(network, text, source=0, is_pattern=False, keep_case=True):
 
 def settle(network):
     return settling.settle(Phases(network))
+
+
+def method_in(folder, code, name):
+    """An entry of `methods` for the class `name` of this code, saved as a user's file."""
+    (folder / "own.py").write_text(code)
+    return f"{folder / 'own.py'}:{name}"

@@ -208,6 +208,8 @@ class Network:
                 if (problem := f"{self.method.name}: {report.complaint}") not in self.recorder.info.problems:
                     self.recorder.info.problems.append(problem)
             case control.Exited() if not member.has_ended or report.is_error:
+                for query in self.open_queries.values():
+                    query.is_checked = False  # One that a death cuts short is no wrong answer.
                 self._end(member.node, "died", None)
                 what = "Node" if member.is_ready else "While starting, node"
                 raise RunFailed(f"{what} {member.node} of {self.method.name} {report.cause or 'ended by itself'}")

@@ -31,7 +31,7 @@ def _plain(value: Any) -> Any:
     """NumPy's numbers and arrays go as Python's."""
     if hasattr(value, "tolist"):
         return value.tolist()
-    raise TypeError(f"a {type(value).__name__} cannot be sent")
+    raise TypeError(f"a value of type {type(value).__name__} cannot be sent")
 
 
 encode = msgspec.msgpack.Encoder(enc_hook=_plain).encode
@@ -81,7 +81,7 @@ def why_unsendable(value: msgspec.Struct) -> str:
             encode(getattr(value, field))
         except (TypeError, OverflowError, ValueError) as error:
             return f"{type(value).__name__}.{field}: {error}"
-    return f"a {type(value).__name__} cannot be sent"
+    return f"a value of type {type(value).__name__} cannot be sent"
 
 
 def checked(value: Any) -> Any:

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from emulator.config.scenario import Scenario
 from emulator.config.scenario_file import load_scenario
 from emulator.errors import BadInput, RunFailed
+from emulator.interrupts import Abort
 from emulator.output.records import MessageRow, Table
 from emulator.output.runfolder import Recorder
 from emulator.progress import Progress, no_progress
@@ -20,7 +21,7 @@ Row = dict[str, Any]
 MUST_REPEAT = "word", "source", "issued_s", "ended_s", "outcome", "deliveries", "all_messages", "all_bytes"
 
 
-class _Found(Exception):
+class _Found(Abort):
     """Ends the run, as nothing more is needed of it."""
 
 

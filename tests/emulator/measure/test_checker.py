@@ -44,6 +44,25 @@ class NeverExpires(DistributedSuffixTree):
     def tend(self):
         pass
 
+class Telepath(SkipSuffixArray):
+    # Right answers at no cost, which only `sim` allows.
+    everybody = {}
+
+    def join(self, contact):
+        self.everybody[self.node] = self.labels
+        super().join(contact)
+
+    def ask(self, number, query):
+        found = {node: 0 for node, labels in self.everybody.items() if query.matches(labels)}
+        self.host.report_result(number, Result("complete", found))
+
+class ShavesAHop(SkipSuffixArray):
+    def ask(self, number, query):
+        self.host.report_result = lambda number, result: type(self.host).report_result(
+            self.host, number, Result("complete", {node: max(hops - 1, 1) for node, hops in result.deliveries.items()})
+        )
+        super().ask(number, query)
+
 class SendsIntoTheVoid(SkipSuffixArray):
     def ask(self, number, query):
         self.host.send(999, Seek(number, 0, b'', 0), number)
@@ -70,8 +89,10 @@ def run_broken(tmp_path):
         ("AnswersEverybody", {}, "15 of 15 answers were not exact"),
         ("Shirks", {}, "15 of 15 answers were not exact"),
         ("HidesFalsePositives", {"labels": {"per_node": 30}, "queries": {"count": 20}}, "answers were not exact"),
-        ("NeverRepairs", {"faults": [{"kind": "kill"}]}, "links are not those of the ideal graph"),
+        ("NeverRepairs", {"faults": [{"kind": "kill"}]}, "links are not those of the ideal graph. For example, node "),
         ("NeverExpires", {"faults": [{"kind": "kill"}]}, "stored entries are missing, out of date or misplaced"),
+        ("Telepath", {}, "at 0 hops, but none of its messages came there"),
+        ("ShavesAHop", {}, "at 1 hops, but the shortest chain of its messages to there has 2"),
         ("SendsIntoTheVoid", {}, "query messages and received"),
     ],
 )

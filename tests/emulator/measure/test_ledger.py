@@ -71,3 +71,31 @@ def test_ctrl_c_in_the_middle_of_the_bookkeeping_loses_no_count(monkeypatch):
     signal.signal(signal.SIGINT, previous)
     assert cut.info.status == "interrupted"
     assert cut.rows("queries") == whole.rows("queries")
+
+
+def test_with_loss_the_full_cost_of_a_query_rises():
+    keys = {
+        "nodes": 30,
+        "bootstrap": "preload",
+        "methods": ["ssa", "pier3"],
+        "queries": {"count": 20, "timeout_s": 120},
+    }
+    whole, lossy = run(**keys), run(**keys, network={"loss": 0.1})
+    for method in keys["methods"]:
+        for cost in "all_messages", "all_bytes":
+            before, after = (sum(row[cost] for row in rows.rows("queries", method=method)) for rows in (whole, lossy))
+            assert after > 1.2 * before
+
+
+def test_a_hot_word_is_named_at_the_node_that_it_keeps_busy():
+    keys = {"nodes": 20, "methods": ["pier3"], "queries": {"count": 0}, "network": {"service_ms": 10}}
+    churn = {"model": "none", "duration_s": 10, "queries_per_s": 0}
+    rows = run(**keys, churn=churn, bursts=[{"word": "#ING", "at_s": 2, "for_s": 5, "queries_per_s": 40}])
+    busiest = max(rows.rows("nodes", phase="churn"), key=lambda row: row["busy_share"])
+    duration_s = rows.info.methods["pier3"].phases["churn"].duration_s
+    received = busiest["received"] + busiest["upkeep_received"]
+    assert busiest["busy_share"] == pytest.approx(0.01 * received / duration_s, rel=0.03)
+    ((word, messages),) = busiest["busy_words"]
+    assert (word, busiest["received"] <= messages <= received) == ("ing", True)
+    shares = [dict(sample["busy"])[busiest["node"]] for sample in rows.rows("samples", phase="churn")]
+    assert min(shares[2:7]) > 3 * max(shares[0], shares[8])
