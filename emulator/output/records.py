@@ -161,6 +161,10 @@ class PhaseInfo(Struct):
     lateness_ms: float | None = None
     wall_s: float | None = None
     dilation: float | None = None
+    mean_lag_ms: float | None = None
+    slip_share: float | None = None
+    needed_dilation: int | None = None
+    latency_is_machines: bool | None = None
     wrong_replicas: int | None = None
     lost_writes: int | None = None
 

@@ -73,7 +73,9 @@ class FaultInjector:
             member = rng.choice(have_spare)
             self._network.remove_label(member.node, rng.choice(member.profile.labels))
         elif actors:
-            self._network.add_label(rng.choice(actors).node, self._plan.spare_label(step.subject))
+            member = rng.choice(actors)
+            if label := self._plan.population.spare_label(step.subject, member.profile.labels):
+                self._network.add_label(member.node, label)
 
     def _begin_fault(self, number: int, fault: Fault) -> None:
         network = self._network

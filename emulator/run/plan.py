@@ -10,8 +10,8 @@ from emulator.engines.base import Engine
 from emulator.engines.process.engine import ProcessEngine
 from emulator.engines.sim import SimEngine
 from emulator.errors import BadInput, failures_as
-from emulator.inputs.matrix import read_latencies
-from emulator.run.methods import Method, resolve_method
+from emulator.inputs.matrix import draw_sites
+from emulator.run.methods import Method, check_params, resolve_method
 from emulator.run.schedule import Schedule
 from emulator.workloads.base import Workload, workload_of
 from emulator.workloads.population import Population
@@ -34,35 +34,24 @@ class Plan:
                 'One run on `sim` is one process, so it has no use for [cluster]. Use engine = "process", '
                 "or a campaign, whose runs spread over the workers."
             )
-        links, link_notes = _link_model(scenario)
-        self.methods = [resolve_method(entry, scenario, links) for entry in scenario.methods]
-        names = [method.name for method in self.methods]
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise BadInput(f"`methods` has {twice[0]} twice.")
-        self._placement = _placement(scenario, self.methods)
-        # First by a guess, so that a run which is far too large is refused before its labels are drawn.
-        self._make_room(scenario.nodes, scenario.labels.per_node / 2)
         self.schedule = schedule = Schedule(scenario)
         self.client_node = scenario.nodes + schedule.arrivals + spare_nodes
         self.most_nodes = self.client_node + 1
-        self.population = Population(scenario)
-        self._first_spare_label = (scenario.nodes + schedule.arrivals) * scenario.labels.per_node
-        purpose = f"this run, with the {schedule.arrivals:,} nodes that arrive," if schedule.arrivals else "this run"
-        self.population.labels(self._first_spare_label, schedule.label_changes, purpose)
+        self.notes: list[str] = []
+        self.draws = dict(schedule.draws)
+        """What the run takes from each input file, by the file's key."""
+        self.methods = self._resolve_methods()
+        self._placement = _placement(scenario, self.methods)
+        # First by a guess, so that a run which is far too large is refused before its labels are drawn.
+        self._make_room(scenario.nodes, scenario.labels.per_node / 2)
+        self.population = self._draw_population()
         founders = [self.population.profile(node, scenario.alphabet) for node in range(scenario.nodes)]
         labels = machine.usual_labels(label for profile in founders for label in profile.labels)
         self._make_room(schedule.most_at_once, labels / scenario.nodes)
-        self.notes = [self.population.how_read] if self.population.how_read else []
-        self.notes += link_notes + schedule.notes
-        if (churn := scenario.churn) and not churn.trace and (churn.trace_start_s or churn.trace_speedup != 1):
-            self.notes.append("churn.trace_start_s and churn.trace_speedup do nothing without churn.trace.")
+        self.notes += schedule.notes
         if self._placement is not None:
             self.notes.append(self._placement.describe(scenario.nodes))
         self._check_workloads(founders)
-
-    def spare_label(self, change: int) -> str:
-        """The label that the schedule's label change of this number may add."""
-        return self.population.labels(self._first_spare_label + change, 1)[0]
 
     def rng(self, purpose: str) -> Random:
         return Random(f"{self.scenario.seed} {purpose}")
@@ -76,6 +65,47 @@ class Plan:
         from emulator.engines.cluster.engine import ClusterEngine
 
         return ClusterEngine(method.spec, self._placement, self.most_nodes, connections)
+
+    def _resolve_methods(self) -> list[Method]:
+        scenario, links = self.scenario, self._link_model()
+        methods = [resolve_method(entry, scenario, links) for entry in scenario.methods]
+        names = [method.name for method in methods]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise BadInput(f"`methods` has {twice[0]} twice.")
+        check_params(scenario.params, methods)
+        return methods
+
+    def _link_model(self) -> LinkModel:
+        scenario, network, matrix = self.scenario, self.scenario.network, None
+        if network.matrix is not None:
+            sites = draw_sites(Path(network.matrix), network.matrix_unit, scenario.seed, self.most_nodes)
+            self.draws["network.matrix"], matrix = sites, sites.taken.round_trips_ms
+            self.notes += sites.taken.notes
+        elif any(fault.target == "nearby" for fault in scenario.faults):
+            raise BadInput('A fault with target = "nearby" needs network.matrix, which says what is near.')
+        return LinkModel(
+            latency_s=network.latency_ms / 1000,
+            jitter_s=network.jitter_ms / 1000,
+            loss=network.loss,
+            duplicates=network.duplicates,
+            round_trips_ms=matrix,
+            bits_per_s=network.bandwidth_kbps and 1000 * network.bandwidth_kbps,
+            service_s=network.service_ms / 1000,
+            queue=network.queue,
+        )
+
+    def _draw_population(self) -> Population:
+        scenario, schedule, population = self.scenario, self.schedule, Population(self.scenario)
+        # A peer that comes back brings its labels along.
+        numbers = range(scenario.nodes + schedule.arrivals)
+        with_own_labels = 1 + next(node for node in reversed(numbers) if node not in schedule.returning)
+        arrivals = with_own_labels - scenario.nodes
+        purpose = f"this run, with the {arrivals:,} nodes that arrive," if arrivals else "this run"
+        population.reserve(with_own_labels, schedule.label_changes, purpose)
+        if population.draw is not None:
+            self.draws["labels.file"] = population.draw
+        self.notes[:0] = filter(None, [population.how_read])
+        return population
 
     def _check_workloads(self, founders: list[Profile]) -> None:
         words = [burst.word for burst in self.scenario.bursts] + [word for _, word in self.schedule.logged]
@@ -102,27 +132,3 @@ def _placement(scenario: Scenario, methods: list[Method]) -> "Placement | None":
     from emulator.engines.cluster.placement import Placement
 
     return Placement(scenario, scenario.cluster, [method.spec.source for method in methods])
-
-
-def _link_model(scenario: Scenario) -> tuple[LinkModel, list[str]]:
-    """With notes on how the matrix was read."""
-    network, matrix, notes = scenario.network, None, []
-    if network.matrix is None and any(fault.target == "nearby" for fault in scenario.faults):
-        raise BadInput('A fault with target = "nearby" needs network.matrix, which says what is near.')
-    if network.matrix is not None:
-        read = read_latencies(Path(network.matrix), network.matrix_unit)
-        measured, notes = read.round_trips_ms, read.notes
-        # Neighbouring rows of a matrix are often neighbouring hosts, so the sites are shuffled.
-        sites = Random(f"{scenario.seed} sites").sample(range(len(measured)), len(measured))
-        matrix = [[measured[one][other] for other in sites] for one in sites]
-    model = LinkModel(
-        latency_s=network.latency_ms / 1000,
-        jitter_s=network.jitter_ms / 1000,
-        loss=network.loss,
-        duplicates=network.duplicates,
-        round_trips_ms=matrix,
-        bits_per_s=network.bandwidth_kbps and 1000 * network.bandwidth_kbps,
-        service_s=network.service_ms / 1000,
-        queue=network.queue,
-    )
-    return model, notes

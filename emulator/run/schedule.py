@@ -6,14 +6,15 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, count
 from pathlib import Path
 from random import Random
-from typing import Literal
+from typing import Any, Literal
 
 from msgspec import Struct
 
 from emulator.config.scenario import Churn, Scenario
 from emulator.errors import BadInput
-from emulator.inputs.query_log import read_query_log
-from emulator.run.replay import replay
+from emulator.inputs.draws import Draw, draw
+from emulator.inputs.query_log import QueryLog, read_query_log
+from emulator.run.replay import draw_replay
 
 QUIET_TAIL_S = 10.0
 """Without `[churn]`, the phase goes on for this long after the last fault or burst."""
@@ -40,12 +41,15 @@ class Schedule:
         self._bursts = scenario.bursts
         self.churn = churn = scenario.churn or Churn(model="none")
         self.notes: list[str] = []
+        self.draws: dict[str, Draw[Any]] = {}
         self.returning: dict[int, int] = {}
         """For each node that is a peer come back, the number that it last had."""
         self.logged: list[tuple[float, str]] = []
         if scenario.queries.log is not None:
-            log = read_query_log(Path(scenario.queries.log))
-            self.logged, self.notes = log.queries, [log.how]
+            log = self.draws["queries.log"] = _draw_log(Path(scenario.queries.log), scenario.churn)
+            self.logged, self.notes = log.taken.queries, [log.taken.how]
+        if not churn.trace and (churn.trace_start_s or churn.trace_speedup != 1):
+            self.notes.append("churn.trace_start_s and churn.trace_speedup do nothing without churn.trace.")
         self.duration_s = self._duration_s(scenario)
         turnover = 0 if churn.model in ("none", "trace") else 2 * scenario.nodes / churn.mean_uptime_s
         if (turnover + churn.label_changes_per_s) * self.duration_s > MAX_STEPS:
@@ -53,7 +57,7 @@ class Schedule:
         self._steps = sorted(
             chain(
                 _fault_steps(scenario),
-                self._comings_and_goings(scenario.nodes),
+                self._comings_and_goings(scenario),
                 self._at_rate("change_label", churn.label_changes_per_s),
             )
         )
@@ -91,19 +95,16 @@ class Schedule:
         for what, end_s in ends_s.items():
             if end_s is not None and end_s > duration_s:
                 raise BadInput(f"A {what} lasts until {end_s:g} s, but churn.duration_s is {duration_s:g}.")
-        if late := sum(at_s >= duration_s for at_s, _ in self.logged):
-            self.notes.append(f"The last {late:,} queries of the log come after churn.duration_s, and are left out.")
-            del self.logged[-late:]
         return duration_s
 
-    def _comings_and_goings(self, nodes: int) -> Iterable[Step]:
+    def _comings_and_goings(self, scenario: Scenario) -> Iterable[Step]:
         churn, rng = self.churn, Random(f"{self._seed} churn")
         if churn.model == "none":
             return ()
         if churn.mean_downtime_s is not None:
             share = churn.mean_uptime_s / (churn.mean_uptime_s + churn.mean_downtime_s)
             self.notes.append(f"Peers come back and no new ones arrive, so in the long run {share:.0%} of them are up.")
-        return self._replayed(nodes, rng) if churn.model == "trace" else self._drawn(nodes, rng)
+        return self._replayed(scenario, rng) if churn.model == "trace" else self._drawn(scenario.nodes, rng)
 
     def _drawn(self, nodes: int, rng: Random) -> Iterator[Step]:
         """Each departure is made up for: by a new node a moment later, or by the same peer after its downtime."""
@@ -122,8 +123,9 @@ class Schedule:
                 yield _departure(departs_s, node, churn, rng)
                 heapq.heappush(vacancies, (departs_s + _vacancy_s(churn, rng), node))
 
-    def _replayed(self, nodes: int, rng: Random) -> Iterator[Step]:
-        replayed, last_numbers = replay(self.churn, nodes, rng), dict[int, int]()
+    def _replayed(self, scenario: Scenario, rng: Random) -> Iterator[Step]:
+        drawn = self.draws["churn.trace"] = draw_replay(scenario, self.churn, rng)
+        replayed, last_numbers = drawn.taken, dict[int, int]()
         self.notes.append(replayed.note)
         for node, (host, up_s, down_s) in enumerate(replayed.sessions):
             if host in last_numbers:
@@ -142,6 +144,19 @@ class Schedule:
         burst, rng = self._bursts[number], Random(f"{self._seed} burst {number} times")
         times_s = _poisson(rng, burst.queries_per_s, burst.at_s, burst.at_s + burst.for_s)
         return (Step(at_s, "burst", number) for at_s in times_s)
+
+
+def _draw_log(path: Path, churn: Churn | None) -> Draw[QueryLog]:
+    """As much of the query log as the churn phase has time for."""
+
+    def take() -> QueryLog:
+        log = read_query_log(path)
+        queries = [query for query in log.queries if churn is None or query[0] < churn.duration_s]
+        if late := len(log.queries) - len(queries):
+            return QueryLog(queries, f"{log.how} Left out, as they come after churn.duration_s: {late:,}.")
+        return log
+
+    return draw(path, {"churn.duration_s": churn and churn.duration_s}, QueryLog, take)
 
 
 def _poisson(rng: Random, per_s: float, at_s: float, until_s: float) -> Iterator[float]:

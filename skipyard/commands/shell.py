@@ -31,7 +31,7 @@ def command(
     loaded = load_scenario(scenario, overrides)
     if "methods" in overrides and len(loaded.methods) > 1:
         raise BadInput(f"A live network has one method. Choose one of {', '.join(loaded.methods)}.")
-    if loaded.churn or loaded.faults:
+    if loaded.churn or loaded.faults or loaded.bursts:
         err.print("The scenario's churn and faults are left out: here you disturb the network yourself.")
     with progress_bars() as progress:
         network = LiveNetwork(loaded, progress)

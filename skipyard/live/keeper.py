@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
+from emulator.config.scenario import Scenario
 from emulator.errors import BadInput, RunFailed
 from emulator.output.runfolder import Recorder
 from emulator.run.network import Network
@@ -30,14 +31,26 @@ class Setback(RunFailed):
 
 
 class _GivenUp(Exception):
-    pass
+    """The caller no longer waits for the call under way."""
+
+
+class _LogKeeper(Recorder):
+    """Of all the records, keeps only what the nodes print."""
+
+    def __init__(self, scenario: Scenario, logged: bytearray) -> None:
+        super().__init__(scenario)
+        self._logged = logged
+
+    def append(self, name: str, data: bytes) -> None:
+        self._logged += data
 
 
 class KeptNetwork(Network):
     """A network that outlives a node's death, and whose waits can be given up."""
 
     def __init__(self, plan: Plan) -> None:
-        super().__init__(plan, plan.methods[0], Recorder(plan.scenario))
+        self.logged = bytearray()
+        super().__init__(plan, plan.methods[0], _LogKeeper(plan.scenario, self.logged))
         self.given_up = threading.Event()
         self._deaths: list[str] = []
         self._links: dict[int, Links] = {}
@@ -78,12 +91,16 @@ class KeptNetwork(Network):
 
 @dataclass
 class _Call:
+    """Work that a caller has handed to the network's thread."""
+
     work: Callable[[KeptNetwork], Any]
     outcome: Future[Any] = field(default_factory=Future)
     given_up: threading.Event = field(default_factory=threading.Event)
 
 
 class Keeper:
+    """Owns the thread, and runs calls on it one at a time."""
+
     def __init__(self, plan: Plan) -> None:
         self._calls: SimpleQueue[_Call | None] = SimpleQueue()
         self._current: _Call | None = None

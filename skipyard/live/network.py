@@ -7,7 +7,7 @@ import math
 import re
 import weakref
 from collections.abc import Callable, Iterable
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Self
 
 import msgspec
@@ -17,17 +17,30 @@ from emulator.config.scenario import Queries, Scenario
 from emulator.engines import machine
 from emulator.errors import BadInput
 from emulator.inputs.labels import MAX_LABEL_LENGTH
+from emulator.measure import verdict
 from emulator.measure.queries import Query
 from emulator.measure.routes import messages_of
 from emulator.progress import Progress, no_progress
 from emulator.run.phases import Phases
 from emulator.run.plan import Plan
 from emulator.run.steps import joining, settling
+from emulator.workloads.base import Request
+from emulator.workloads.lookups import LookupWorkload
 from emulator.workloads.members import Member
-from emulator.workloads.substring import SubstringWorkload, request_for, text_query
+from emulator.workloads.substring import request_for, text_query
 from skipyard.live.answers import Answer, Link, Trace, answer_to, links_of, route_of
+from skipyard.live.arguments import (
+    as_text,
+    flattened,
+    member_named,
+    paused_member,
+    present,
+    running_member,
+    without_mark,
+)
 from skipyard.live.keeper import Keeper, KeptNetwork, Setback
 from topologies.common.text.folding import normalise
+from topologies.overlays.routing import Overlay
 from topologies.overlays.skipgraph.node import SkipGraphNode
 
 MAX_JOINS = 1000
@@ -43,6 +56,9 @@ class LiveNetwork:
         plan = _plan_for(scenario)
         self.method = plan.methods[0].name
         self.notes = plan.notes
+        self.looks_up_keys = plan.methods[0].protocol.workload == "lookup"
+        self._overlay: type = getattr(plan.methods[0].protocol, "overlay_type", plan.methods[0].protocol)
+        self.is_skip_graph = issubclass(self._overlay, SkipGraphNode)
         self._scenario = plan.scenario
         self._sources = plan.rng("live sources")
         self._cuts: list[frozenset[int]] = []
@@ -82,29 +98,48 @@ class LiveNetwork:
     @property
     def nodes(self) -> dict[int, tuple[str, ...]]:
         """The labels of each node that has not gone."""
-        return self._call(lambda network: {member.node: member.profile.labels for member in _present(network)})
+        return self._call(lambda network: {member.node: member.profile.labels for member in present(network)})
 
     @property
     def paused(self) -> list[int]:
-        return self._call(lambda network: [member.node for member in _present(network) if member.pauses])
+        return self._call(lambda network: [member.node for member in present(network) if member.pauses])
 
     def table(self, node: int) -> list[Link]:
         """The links that a running node has now, right or wrong."""
 
         def work(network: KeptNetwork) -> list[Link]:
-            member = _running(network, node)
-            protocol: type = getattr(network.method.protocol, "overlay_type", network.method.protocol)
+            member, protocol = running_member(network, node), self._overlay
             if not issubclass(protocol, SkipGraphNode):
-                raise BadInput(f"{self.method} is not built on the Skip Graph, so its table cannot be shown.")
+                raise BadInput(f"{self.method} is not built on the Skip Graph, so it has no such table. Use `links`.")
             return list(links_of(protocol.descriptor_of(member.profile), network.inspect(member.node)))
 
         return self._call(work)
+
+    def links(self, node: int) -> dict[str, list[int]]:
+        """The nodes that a running node links to now, on any overlay, by the names of its rows."""
+
+        def work(network: KeptNetwork) -> dict[str, list[int]]:
+            rows = network.inspect(running_member(network, node).node)
+            if issubclass(self._overlay, Overlay):
+                return dict(self._overlay.named_links(rows))
+            peer_at = network.censuses.ideal().peer_at
+            return {
+                f"row {place}": [peer for peer in map(peer_at, row) if peer is not None]
+                for place, row in enumerate(rows)
+            }
+
+        return self._call(work)
+
+    @property
+    def log(self) -> list[str]:
+        """What the nodes of a method of your own have printed or logged, each line with its time and node."""
+        return self._call(lambda network: network.logged.decode().splitlines())
 
     def counters(self, node: int) -> dict[str, Any]:
         """A running node's row as in nodes.jsonl, with messages and CPU time counted from its start."""
 
         def work(network: KeptNetwork) -> dict[str, Any]:
-            member = _running(network, node)
+            member = running_member(network, node)
             network.inspect(member.node)
             row = msgspec.structs.asdict(network.ledger.nodes.current[member.node]) | {"labels": member.profile.labels}
             return {name: value for name, value in row.items() if name not in ("method", "phase", "alive")}
@@ -115,15 +150,22 @@ class LiveNetwork:
 
     def search(self, word: str, source: int | None = None) -> Answer:
         """Find the nodes that have `word` inside a label, from `source` or from a node drawn by the seed."""
-        return self._ask(word, source, is_pattern=False)[0]
+        return self._search(word, source, is_pattern=False)[0]
 
     def pattern(self, pattern: str, source: int | None = None) -> Answer:
         """Find the nodes with a label in which this regular expression is found."""
-        return self._ask(pattern, source, is_pattern=True)[0]
+        return self._search(pattern, source, is_pattern=True)[0]
+
+    def lookup(self, key: str, source: int | None = None) -> Answer:
+        """Find the owner of a key. 16 hexadecimal digits are the key itself, and any other text is hashed."""
+        return self._look_up(key, source)[0]
 
     def trace(self, word: str, source: int | None = None, *, is_pattern: bool = False) -> Trace:
-        """Search, and also give every query message that it took."""
-        answer, query = self._ask(word, source, is_pattern, traced=True)
+        """Search, or look up a key, and also give every message that it took."""
+        if self.looks_up_keys and not is_pattern:
+            answer, query = self._look_up(word, source, traced=True)
+        else:
+            answer, query = self._search(word, source, is_pattern, traced=True)
         return Trace(**vars(answer), route=route_of(query), transmissions=messages_of(query, self.method))
 
     # Changing
@@ -132,7 +174,7 @@ class LiveNetwork:
         label = self._label(label)
 
         def work(network: KeptNetwork) -> None:
-            member = _running(network, node)
+            member = running_member(network, node)
             if label in member.profile.labels:
                 raise BadInput(f"Node {node} already has the label {label!r}.")
             network.add_label(member.node, label)
@@ -143,7 +185,7 @@ class LiveNetwork:
         label = self._label(label)
 
         def work(network: KeptNetwork) -> None:
-            member = _running(network, node)
+            member = running_member(network, node)
             if label not in member.profile.labels:
                 held = ", ".join(map(repr, member.profile.labels)) or "none"
                 raise BadInput(f"Node {node} has no label {label!r}. It has {held}.")
@@ -173,25 +215,25 @@ class LiveNetwork:
 
     def leave(self, *nodes: Nodes) -> None:
         """Have these nodes say goodbye and go."""
-        self._end(nodes, _running, KeptNetwork.leave)
+        self._end(nodes, running_member, KeptNetwork.leave)
 
     def kill(self, *nodes: Nodes) -> None:
         """End these nodes without warning. The others have to find out for themselves."""
-        self._end(nodes, _member, KeptNetwork.kill)
+        self._end(nodes, member_named, KeptNetwork.kill)
 
     def pause(self, *nodes: Nodes) -> None:
-        self._for_each(nodes, _running, KeptNetwork.pause)
+        self._for_each(nodes, running_member, KeptNetwork.pause)
 
     def resume(self, *nodes: Nodes) -> None:
-        self._for_each(nodes, _paused, KeptNetwork.resume)
+        self._for_each(nodes, paused_member, KeptNetwork.resume)
 
     def partition(self, *nodes: Nodes) -> None:
         """Cut these nodes off from all others, those that join later included, until `heal`."""
-        named = _flattened(nodes)
+        named = flattened(nodes)
 
         def work(network: KeptNetwork) -> None:
-            group = frozenset(_member(network, node).node for node in named)
-            if len(group) == len(_present(network)):
+            group = frozenset(member_named(network, node).node for node in named)
+            if len(group) == len(present(network)):
                 raise BadInput("That is every node. A partition needs some on the other side.")
             network.partition(group)
             self._cuts.append(group)
@@ -230,18 +272,31 @@ class LiveNetwork:
             raise BadInput(f"The time to wait must be a number of seconds, 0 or more, not {seconds!r}.")
         self._call(lambda network: network.sleep(float(seconds)))
 
-    def _ask(self, text: str, source: int | None, is_pattern: bool, traced: bool = False) -> tuple[Answer, Query]:
-        text = _text(text) if is_pattern else _without_mark(text)
+    def _search(self, text: str, source: int | None, is_pattern: bool, traced: bool = False) -> tuple[Answer, Query]:
+        if self.looks_up_keys:
+            raise BadInput(f"{self.method} has no index of labels. Use `lookup`, or start pier3+{self.method}.")
+        text = as_text(text) if is_pattern else without_mark(text)
         wanted = text_query(text, is_pattern, self._scenario.labels.keep_case)
+        return self._ask(lambda _, issuer: request_for(wanted, issuer), source, traced)
 
+    def _look_up(self, key: str, source: int | None, traced: bool = False) -> tuple[Answer, Query]:
+        def request(network: KeptNetwork, issuer: int) -> Request:
+            if not isinstance(network.workload, LookupWorkload):
+                raise BadInput(f"{self.method} searches labels. For lookups, start an overlay such as chord.")
+            return network.workload.request(issuer, network.workload.point_of(as_text(key)))
+
+        return self._ask(request, source, traced)
+
+    def _ask(
+        self, request: Callable[[KeptNetwork, int], Request], source: int | None, traced: bool
+    ) -> tuple[Answer, Query]:
         def work(network: KeptNetwork) -> tuple[Answer, Query]:
-            issuer = self._draw_source(network) if source is None else _running(network, source)
+            issuer = self._draw_source(network) if source is None else running_member(network, source)
             if not issuer.has_joined:
                 raise BadInput(f"Node {source} has not joined yet.")
-            query = network.issue(request_for(wanted, issuer.node), checked=True, traced=traced)
+            query = network.issue(request(network, issuer.node), checked=True, traced=traced)
             network.wait(lambda: query.result)
-            assert isinstance(network.workload, SubstringWorkload)
-            matching = network.workload.corpus.matching(wanted)
+            matching = network.workload.matching(query.request) or set()
             while network.ledger.ended:  # Only the senders know how many messages there were.
                 network.take_census()
             return answer_to(query, matching), query
@@ -254,7 +309,7 @@ class LiveNetwork:
         raise BadInput("No node is running. Join or resume one.")
 
     def _label(self, text: str) -> str:
-        label = normalise(_without_mark(text), self._scenario.labels.keep_case)
+        label = normalise(without_mark(text), self._scenario.labels.keep_case)
         if not 0 < len(label) <= MAX_LABEL_LENGTH or re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", label):
             raise BadInput(
                 f"{text[:40]!r} cannot be a label. One has 1 to {MAX_LABEL_LENGTH} characters, all printable."
@@ -262,7 +317,7 @@ class LiveNetwork:
         return label
 
     def _for_each(self, nodes: Iterable[Nodes], find: "_Finder", action: "_Action") -> list[int]:
-        named = _flattened(nodes)
+        named = flattened(nodes)
 
         def work(network: KeptNetwork) -> list[int]:
             found = list(dict.fromkeys(find(network, node).node for node in named))
@@ -284,9 +339,10 @@ _Action = Callable[[KeptNetwork, int], None]
 def _plan_for(scenario: Scenario) -> Plan:
     """The scenario's first method and its network, without its queries, churn and faults."""
     queries = Queries(count=0, timeout_s=scenario.queries.timeout_s)
-    plan = Plan(replace(scenario, methods=scenario.methods[:1], queries=queries, churn=None, faults=[]), MAX_JOINS)
-    if plan.methods[0].protocol.workload != "substring":
-        raise BadInput(f"A live network searches labels, and {plan.methods[0].name} does not. Use it in a run.")
+    methods = scenario.methods if scenario.params else scenario.methods[:1]  # A later one may declare a parameter.
+    plan = Plan(replace(scenario, methods=methods, queries=queries, churn=None, faults=[], bursts=[]), MAX_JOINS)
+    if plan.methods[0].protocol.workload not in ("substring", "lookup"):
+        raise BadInput(f"A live network searches labels or looks up keys. Use {plan.methods[0].name} in a run.")
     return plan
 
 
@@ -300,50 +356,9 @@ def _build(network: KeptNetwork, progress: Progress) -> None:
 
 def _settle(network: KeptNetwork, phases: Phases) -> None:
     if not settling.settle(phases):
-        census, timeout_s = network.take_census(links=True), network.plan.scenario.upkeep.settle_timeout_s
-        raise Setback(
-            f"The network has not settled in {timeout_s:g} s (upkeep.settle_timeout_s): "
-            f"{census.wrong_links:,} links and {census.wrong_entries:,} entries are wrong."
+        census, timeout_s = (
+            network.take_census(links=True, replicas=True),
+            network.plan.scenario.upkeep.settle_timeout_s,
         )
-
-
-def _present(network: KeptNetwork) -> list[Member]:
-    return [member for member in network.members.values() if not member.has_ended]
-
-
-def _member(network: KeptNetwork, node: object) -> Member:
-    if isinstance(node, bool) or not isinstance(node, Integral) or int(node) not in network.members:
-        raise BadInput(f"There is no node {node!r}. Nodes have had the numbers 0 to {len(network.members) - 1}.")
-    if network.members[int(node)].has_ended:
-        raise BadInput(f"Node {node} has gone.")
-    return network.members[int(node)]
-
-
-def _running(network: KeptNetwork, node: int) -> Member:
-    if (member := _member(network, node)).pauses:
-        raise BadInput(f"Node {node} is paused. Resume it first.")
-    return member
-
-
-def _paused(network: KeptNetwork, node: int) -> Member:
-    if not (member := _member(network, node)).pauses:
-        raise BadInput(f"Node {node} is not paused.")
-    return member
-
-
-def _flattened(nodes: Iterable[Any]) -> list[Any]:
-    groups = (given if isinstance(given, Iterable) and not isinstance(given, str) else [given] for given in nodes)
-    if not (named := [node for group in groups for node in group]):
-        raise BadInput("Name at least one node.")
-    return named
-
-
-def _text(text: object) -> str:
-    if not isinstance(text, str):
-        raise BadInput(f"A word, pattern or label is text, not {text!r}.")
-    return text
-
-
-def _without_mark(text: object) -> str:
-    """Labels have no leading '#', but people type one."""
-    return _text(text).lstrip("#＃")
+        wrong = " ".join(verdict.wrong_state(network.method.name, census))
+        raise Setback(f"The network has not settled in {timeout_s:g} s (upkeep.settle_timeout_s). {wrong}".strip())

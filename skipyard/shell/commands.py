@@ -21,10 +21,13 @@ _COUNTED = "sent", "received", "upkeep_sent", "upkeep_received", "routing_entrie
 
 
 class Shell(cmd.Cmd):
+    """The commands, each as a `do_` method."""
+
     def __init__(self, network: LiveNetwork) -> None:
         super().__init__()
         self._network = network
         self._commands = [name.removeprefix("do_") for name in vars(Shell) if name.startswith("do_")]
+        self._lines_shown = 0
         self._completions: dict[int, tuple[str, ...]] = {}
 
     def refresh_completions(self) -> None:
@@ -39,8 +42,12 @@ class Shell(cmd.Cmd):
         """pattern REGEX [from NODE]: the same for a pattern, as in ^love.*day$"""
         self._show(self._network.pattern(*self._query(line)))
 
+    def do_lookup(self, line: str) -> None:
+        """lookup KEY [from NODE]: find the owner of a key, on an overlay by itself"""
+        self._show(self._network.lookup(*self._query(line)))
+
     def do_trace(self, line: str) -> None:
-        """trace WORD|/REGEX/ [from NODE]: search, and draw the route; * marks a result"""
+        """trace WORD|/REGEX/ [from NODE]: search or look up, and draw the route; * marks a result"""
         text, source = self._query(line)
         slashed = re.fullmatch("/(.+)/", text)
         trace = self._network.trace(slashed[1] if slashed else text, source, is_pattern=bool(slashed))
@@ -60,6 +67,13 @@ class Shell(cmd.Cmd):
     def do_table(self, line: str) -> None:
         """table NODE [KEY]: show a node's links, or one key's in full"""
         node, _, key = line.partition(" ")
+        if not self._network.is_skip_graph:
+            self._expect(not key)
+            named = self._network.links(self._node(node)).items()
+            print_table(
+                ["links", "to nodes"], ([name, " ".join(map(str, peers))] for name, peers in named), text_columns=2
+            )
+            return
         links, key = self._network.table(self._node(node)), key.strip()
         rows: list[list[tuple[Link, Link]]] = []
         for left, right in zip(links[::2], links[1::2], strict=True):
@@ -80,13 +94,21 @@ class Shell(cmd.Cmd):
         network = self._network
         if line:
             counters = network.counters(self._node(line)).items()
-            rows = [(name, _joined(value) if isinstance(value, list | tuple) else value) for name, value in counters]
+            rows = [(name, _cell(value)) for name, value in counters]
             print_table(["counter", "value"], [row for row in rows if row[1] not in (None, "")], text_columns=2)
             return
         running = sorted(network.nodes.keys() - network.paused)
         busiest = sorted(map(network.counters, running), key=lambda row: -row["received"])[:BUSIEST_SHOWN]
         columns = "node", *_COUNTED
         print_table([name.replace("_", "\n") for name in columns], [[row[name] for name in columns] for row in busiest])
+
+    def do_log(self, line: str) -> None:
+        """log: show what the nodes have printed since the last `log`"""
+        self._expect(not line)
+        lines = self._network.log[self._lines_shown :]
+        self._lines_shown += len(lines)
+        for logged in lines or ["No node has printed anything."]:
+            say(logged)
 
     def do_add(self, line: str) -> None:
         """add NODE LABEL: give a node another label"""
@@ -268,6 +290,12 @@ class Shell(cmd.Cmd):
 
 def _joined(values: Iterable[object]) -> str:
     return ", ".join(map(str, values))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, dict):
+        return _joined(f"{name} {number:g}" for name, number in value.items())
+    return _joined(value) if isinstance(value, list | tuple) else value
 
 
 def _nodes_at(links: Iterable[Link]) -> str:

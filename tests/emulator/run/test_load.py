@@ -45,7 +45,7 @@ def test_a_query_log_is_replayed_in_place_of_the_drawn_queries(tmp_path):
     assert [query[:2] for query in issued(run(**keys))] == [(0, "love"), (2.5, "day"), (9, "late")]
     cut_short = run(**keys, churn=STILL)
     assert [word for _, word, _ in issued(cut_short)] == ["love", "day"]
-    assert "The last 1 queries of the log come after churn.duration_s, and are left out." in cut_short.info.notes
+    assert "Left out, as they come after churn.duration_s: 1." in cut_short.info.notes[0]
 
 
 @pytest.mark.parametrize(

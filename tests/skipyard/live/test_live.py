@@ -4,6 +4,7 @@ import re
 import signal
 import threading
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -177,10 +178,20 @@ def test_a_closed_network_says_so(net):
 @pytest.mark.parametrize("engine", ["sim", "process"])
 def test_ctrl_c_gives_up_the_call_and_keeps_the_network(engine):
     with skipyard.live(engine=engine, nodes=5) as network:
+        kept = network._call(lambda kept: kept)
+        began_s = kept.now
+
+        def interrupt_the_wait():
+            until(lambda: network._keeper._current is not None and kept.now > began_s)
+            os.kill(os.getpid(), signal.SIGINT)
+
+        threading.Thread(target=interrupt_the_wait).start()
         with pytest.raises(KeyboardInterrupt):
-            threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
             network.wait(1e9)
-        assert set(network.search("e").deliveries) == holders(network, "e")
+        assert began_s < network.now < 1e8
+        network.add_label(3, "afterwards")
+        network.settle()
+        assert list(network.search("afterward", source=0).deliveries) == [3]
 
 
 def test_a_death_while_nobody_calls_is_noticed_and_told_once():
@@ -225,3 +236,22 @@ def test_lookups_that_share_a_hop_are_not_drawn_as_a_dead_end():
     route = [Hop(1, 2, 1), Hop(1, 2, 1), Hop(2, 5, 2), Hop(2, 6, 2)]
     trace = SimpleNamespace(source=1, route=route, deliveries={})
     assert Trace.tree(trace).splitlines() == ["1", "├─2", "│ └─5", "└─2", "  └─6"]
+
+
+def test_an_overlay_by_itself_looks_up_keys_and_shows_its_links():
+    with skipyard.live(method="chord", nodes=10, engine="sim") as network:
+        ring = sorted((network.counters(node)["overlay_id"], node) for node in network.nodes)
+        (_, before), (key, owner) = ring[3:5]
+        assert network.links(before)["successors"][0] == owner
+        trace = network.trace(key, source=ring[8][1])
+        assert (list(trace.deliveries), trace.route[-1].receiver, trace.exact) == ([owner], owner, True)
+        assert network.lookup("any text").exact
+        with pytest.raises(BadInput, match=r"pier3\+chord"):
+            network.search("a")
+
+
+def test_the_manuals_example_runs():
+    (example,) = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[3] / "docs/live.md").read_text(), re.DOTALL)
+    names = {}
+    exec(example.replace("nodes=12", 'nodes=12, engine="sim"'), names)
+    assert names["net"].closed

@@ -45,6 +45,7 @@ def test_every_command(shell, capsys):
         ("partition 12", "Cut off: 12."),
         ("wait 60", ""),
         ("search qqz from 0", "Not exact: the outcome is complete, and missed 12."),
+        ("log", "No node has printed anything."),
         ("heal", "Healed."),
         ("help kill", "without warning"),
     ]
@@ -53,7 +54,7 @@ def test_every_command(shell, capsys):
         assert expected in capsys.readouterr().out, line
     assert shell.onecmd("quit") and shell.onecmd("exit")
     names = {name.strip() for name in shell.completenames("")}
-    assert names == {line.split()[0] for line, _ in script} | {"quit"}
+    assert names == {line.split()[0] for line, _ in script} | {"lookup", "quit"}
     assert all(f"`{name}" in MANUAL for name in names)
 
 
@@ -129,3 +130,13 @@ def test_at_a_terminal_ctrl_c_keeps_the_network_and_sigterm_ends_it(tmp_path):
         os.close(theirs)
     assert len(children) == 4 and not any(child.is_running() for child in children)
     assert "pause 1" in (tmp_path / "skipyard/history").read_text()
+
+
+def test_an_overlay_by_itself_looks_up_keys_and_shows_its_table(capsys):
+    with skipyard.live(method="chord", nodes=8, engine="sim") as network:
+        shell, key = Shell(network), network.counters(5)["overlay_id"]
+        shell.onecmd(f"lookup {key} from 2")
+        assert re.search(r"\n 5 .*From node 2: 1 result", capsys.readouterr().out, re.DOTALL)
+        shell.onecmd("table 2")
+        successors = " ".join(map(str, network.links(2)["successors"]))
+        assert re.search(f"successors +{successors}", capsys.readouterr().out)
