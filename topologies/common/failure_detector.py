@@ -1,43 +1,55 @@
-"""Failure detection by timeouts alone.
+"""Failure detection by timeouts alone. A silent peer is suspected at once, and given up much later.
 
 - A peer is given up only on first-hand silence. Rumours of a death travel on probes and merely make the
   dead node's other neighbours look, so a false one cannot evict anybody.
 - Silence is counted in missed pings, not in seconds, so a node that was itself paused blames nobody.
+- A full queue drops pings as a dead node does, and only its owner can tell the two apart. So a node that is
+  overloaded says so, is not given up for a while, and gives nobody up.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from topologies.common.messages import Message
 from topologies.common.passive_view import PassiveView
 from topologies.common.protocol import Protocol, Timer
 from topologies.common.rtt import RttEstimator
+from topologies.common.rumours import Rumours
 
 PINGS_TO_GIVE_UP = 6
 PINGS_TO_CONFIRM_RUMOUR = 2
-RUMOUR_TOLD_PERIODS = 8
-RUMOUR_KEPT_PERIODS = 30
-MAX_RUMOURS_TOLD = 96
 SWIFT_SHARE_OF_RETRY = 0.1
+SLOW_TIMEOUTS_EXCUSED = 6
+"""For how many failure timeouts a peer is believed that says it is overloaded."""
+SLOW_TIMEOUTS_PER_NOTICE = 2
 
 
 class Ping(Message, frozen=True):
+    """From any node to a peer that it wants a sign of life from: in its round of probes, or on suspicion."""
+
     sent_at: float
     rumours: tuple[int, ...]
 
 
 class Pong(Message, frozen=True):
+    """The answer to every `Ping`."""
+
     sent_at: float
     rumours: tuple[int, ...]
     link_digest: int
     acquaintances: tuple[int, ...]
+    is_overloaded: bool
+
+
+class Overloaded(Message, frozen=True):
+    """From a node whose queues are long to each of its neighbours, every few seconds: I am slow, not dead."""
 
 
 class FailureDetector:
     """One node's opinion of who is alive.
 
     `link_digest(peer)` sums up what this node thinks of a peer, and goes to that peer's `on_answer(peer, link_digest)`.
-    `on_trouble()` is called when a peer is suspected or a death is heard of.
+    `on_trouble()` is called when a peer is suspected or a death is heard of. `neighbours()` are told of an overload.
     """
 
     def __init__(
@@ -49,6 +61,7 @@ class FailureDetector:
         on_answer: Callable[[int, int], None],
         on_lost: Callable[[int], None],
         on_trouble: Callable[[], None] = lambda: None,
+        neighbours: Callable[[], Iterable[int]] = tuple,
         passive_view: PassiveView | None = None,
     ) -> None:
         self._host = owner.host
@@ -58,26 +71,34 @@ class FailureDetector:
         self._on_answer = on_answer
         self._on_lost = on_lost
         self._on_trouble = on_trouble
+        self._neighbours = neighbours
         self._passive_view = passive_view
         self.suspects: dict[int, int] = {}
         """Peers that routing should avoid, with the pings that each has missed."""
         self._pinged: dict[int, Timer] = {}
-        self._rumours: dict[int, float] = {}
-        self._refuted: dict[int, float] = {}
-        """Rumours whose subject has answered since. They are neither told nor believed."""
+        self._rumours = Rumours(owner.host, owner.settings)
+        self._slow_until: dict[int, float] = {}
+        self._overloaded_until = self._next_notice_at = -math.inf
         self.rtt = RttEstimator(owner.host, owner.settings)
         owner.handle(Ping, self._on_ping)
         owner.handle(Pong, self._on_pong)
+        owner.handle(Overloaded, lambda sender, _: self._excuse(sender))
+        owner.host.when_overloaded(self._on_overload)
 
     @property
     def is_calm(self) -> bool:
         """Nobody is suspected, and no death has been heard of lately. Each probe clears old rumours out."""
-        return not (self.suspects or self._rumours)
+        return not (self.suspects or self._rumours.believed)
 
     @property
     def is_swift(self) -> bool:
         """A few hops more are unlikely to lose a message, or to make its origin send again."""
         return self.rtt.last_round_trip_s < SWIFT_SHARE_OF_RETRY * self._settings.retry_s and self.is_calm
+
+    @property
+    def expects_failures(self) -> bool:
+        """Peers have gone in the last few periods. Hops are then worth acknowledging, and silence likely a death."""
+        return self._rumours.are_fresh
 
     # Probing
 
@@ -89,72 +110,106 @@ class FailureDetector:
         """Ping until `peer` answers or is given up."""
         if peer not in self._pinged:
             self.ping(peer)
-            wait_s = max(self.rtt.ack_timeout_s, self._settings.failure_timeout_s / PINGS_TO_GIVE_UP)
-            self._pinged[peer] = self._host.after(wait_s, self._on_missed_ping, peer)
+            wait_s = self.rtt.ack_timeout_s
+            if self.is_slow(peer):
+                wait_s = max(wait_s, self._settings.failure_timeout_s)
+            elif not self.is_rumoured(peer):
+                wait_s = max(wait_s, self._settings.failure_timeout_s / PINGS_TO_GIVE_UP)
+            self._pinged[peer] = self._host.after_as_upkeep(wait_s, self._on_missed_ping, peer)
 
     def suspect(self, peer: int) -> None:
-        self.suspects.setdefault(peer, 0)
-        self._on_trouble()
+        """Have routing avoid `peer` while it is probed, unless an overload explains its silence."""
+        if not self.is_slow(peer):
+            self.suspects.setdefault(peer, 0)
+            self._on_trouble()
         self.probe(peer)
 
     def clear(self, peer: int) -> None:
         """Stop checking on `peer`, which has been heard from or has said goodbye."""
         self.suspects.pop(peer, None)
-        if peer in self._rumours:
-            self._refuted[peer] = self._rumours.pop(peer)
+        self._rumours.refute(peer)
         if timer := self._pinged.pop(peer, None):
             timer.cancel()
 
     def _on_missed_ping(self, peer: int) -> None:
         del self._pinged[peer]
+        if self.is_slow(peer):
+            self.probe(peer)
+            return
         missed = self.suspects[peer] = self.suspects.get(peer, 0) + 1
-        if missed < (PINGS_TO_CONFIRM_RUMOUR if peer in self._rumours else PINGS_TO_GIVE_UP):
+        if missed < (PINGS_TO_CONFIRM_RUMOUR if self.is_rumoured(peer) else PINGS_TO_GIVE_UP):
             self.suspect(peer)
             return
         del self.suspects[peer]
+        self._slow_until.pop(peer, None)
         self.announce(peer)
         self._on_lost(peer)
 
     def _on_ping(self, sender: int, ping: Ping) -> None:
         introduced = self._passive_view.introduce(sender) if self._passive_view is not None else ()
-        self._host.send(sender, Pong(ping.sent_at, self.rumours(), self._link_digest(sender), introduced))
+        pong = Pong(ping.sent_at, self.rumours(), self._link_digest(sender), introduced, self.is_overloaded)
+        self._host.send(sender, pong)
         self.hear(ping.rumours)
 
     def _on_pong(self, sender: int, pong: Pong) -> None:
-        self.rtt.measure(pong.sent_at)
-        self.clear(sender)
+        if pong.is_overloaded:
+            self._excuse(sender)
+        else:
+            self._slow_until.pop(sender, None)
+            self.clear(sender)
+        self.measure(sender, pong.sent_at)
         self.hear(pong.rumours)
         if self._passive_view is not None:
             self._passive_view.hear_of(pong.acquaintances)
         self._on_answer(sender, pong.link_digest)
 
+    def measure(self, peer: int, sent_at: float) -> None:
+        """Learn from a round trip, unless it says more about one full queue than about the network."""
+        if not self.is_slow(peer):
+            self.rtt.measure(sent_at)
+
+    # Overload
+
+    @property
+    def is_overloaded(self) -> bool:
+        """This node's own queues have been long so lately that answers to it may be missing."""
+        return self._host.now < self._overloaded_until
+
+    def is_slow(self, peer: int) -> bool:
+        """Whether an overload, at `peer` or here, would explain its silence. Sending again would make that worse."""
+        return self._host.now < max(self._overloaded_until, self._slow_until.get(peer, -math.inf))
+
+    def _on_overload(self) -> None:
+        now, timeout_s = self._host.now, self._settings.failure_timeout_s
+        self._overloaded_until = now + timeout_s
+        if now >= self._next_notice_at:
+            self._next_notice_at = now + SLOW_TIMEOUTS_PER_NOTICE * timeout_s
+            for peer in self._neighbours():
+                self._host.send(peer, Overloaded())
+
+    def _excuse(self, peer: int) -> None:
+        now = self._host.now
+        self._slow_until = {other: until for other, until in self._slow_until.items() if until > now}
+        self._slow_until[peer] = now + SLOW_TIMEOUTS_EXCUSED * self._settings.failure_timeout_s
+        self.clear(peer)
+
     # Rumours
+
+    def is_rumoured(self, peer: int) -> bool:
+        """Whether `peer` is said to be gone."""
+        return peer in self._rumours.believed
 
     def announce(self, peer: int) -> None:
         """Start telling others that `peer` is gone."""
-        self._rumours.pop(peer, None)
-        self._rumours[peer] = self._host.now
+        self._rumours.start(peer)
         self._on_trouble()
 
     def rumours(self) -> tuple[int, ...]:
-        if not self._rumours:
-            return ()
-        self._forget_old_rumours()
-        told_since = self._host.now - RUMOUR_TOLD_PERIODS * self._settings.probe_period_s
-        return tuple(peer for peer, at in self._rumours.items() if at > told_since)[-MAX_RUMOURS_TOLD:]
-
-    def _forget_old_rumours(self) -> None:
-        kept_since = self._kept_since
-        self._refuted = {peer: at for peer, at in self._refuted.items() if at > kept_since}
-        self._rumours = {peer: at for peer, at in self._rumours.items() if at > kept_since}
-
-    @property
-    def _kept_since(self) -> float:
-        return self._host.now - RUMOUR_KEPT_PERIODS * self._settings.probe_period_s
+        """What to put on a message, for its receiver to `hear`."""
+        return self._rumours.to_tell()
 
     def hear(self, rumours: tuple[int, ...]) -> None:
-        for peer in rumours:
-            if peer not in self._rumours and self._refuted.get(peer, -math.inf) < self._kept_since:
-                self.announce(peer)
-                if self._is_neighbour(peer):
-                    self.suspect(peer)
+        if rumours and (news := self._rumours.hear(rumours)):
+            self._on_trouble()
+            for peer in filter(self._is_neighbour, news):
+                self.suspect(peer)

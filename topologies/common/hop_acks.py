@@ -1,6 +1,8 @@
 """Hop-by-hop acknowledgements, by which a routed message gets past a dead peer.
 
-A hop that is not acknowledged is sent once more. Then the peer is suspected, and the message is routed round it.
+When a hop is not acknowledged, the peer is suspected and the message is routed round it (Rhea et al., "Handling churn
+in a DHT"). In a network that has lost no node lately, the hop was more likely lost, and is first sent once more.
+Nothing is sent again because of an overload: the message may be waiting in a queue, and its origin retries later.
 """
 
 from collections.abc import Callable
@@ -44,7 +46,7 @@ class HopAcks:
         self._last_ack_id += 1
         message = replace(message, ack_id=self._last_ack_id)
         self._host.send(to, message, query)
-        self._await_ack(self._send_again, to, message, reroute)
+        self._await_ack(self._detour if self._watch.expects_failures else self._send_again, to, message, reroute)
 
     def accept(self, sender: int, message: Routed) -> bool:
         """Acknowledge `message` if it asks for that. False if it has been here already."""
@@ -59,13 +61,14 @@ class HopAcks:
 
     def _send_again(self, to: int, message: Routed, reroute: object) -> None:
         self._watch.probe(to)
-        self._host.send(to, message, UPKEEP)
+        if not self._watch.is_slow(to):
+            self._host.send(to, message, UPKEEP)
         self._await_ack(self._detour, to, message, reroute)
 
     def _detour(self, to: int, message: AnyRouted, reroute: Callable[[AnyRouted], None]) -> None:
         del self._unacknowledged[message.ack_id]
         self._watch.suspect(to)
-        if message.detours < MAX_DETOURS:
+        if message.detours < MAX_DETOURS and not self._watch.is_slow(to):
             reroute(replace(message, detours=message.detours + 1))
 
     def _on_ack(self, sender: int, ack: Ack) -> None:

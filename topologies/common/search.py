@@ -8,6 +8,10 @@ from topologies.common.messages import WANTS_ACK
 from topologies.common.protocol import Outcome, Protocol, Result
 
 MIN_TRIES = 3
+BACKOFF = 1.5
+"""Each retry that brings nothing makes the wait for the next this much longer."""
+MAX_SHARE_OF_TIMEOUT = 0.2
+"""The longest wait, so that a lossy network still gets several tries."""
 
 
 class Search(ABC):
@@ -21,7 +25,10 @@ class Search(ABC):
         self._open_searches = open_searches
         self._moved_at = self._host.now
         self._deadline = self._moved_at + issuer.settings.timeout_s
-        self._patience_s = min(watch.rtt.retry_s, issuer.settings.timeout_s / MIN_TRIES)
+        self._watch = watch
+        self._patience_s = self._first_patience_s = min(watch.rtt.retry_s, issuer.settings.timeout_s / MIN_TRIES)
+        self._max_patience_s = max(self._patience_s, MAX_SHARE_OF_TIMEOUT * issuer.settings.timeout_s)
+        self._retries_in_vain = 0
         self._timer = self._host.after(self._patience_s + 0.001, self._check)
         open_searches[number] = self
 
@@ -31,12 +38,13 @@ class Search(ABC):
 
     @property
     def ack_id(self) -> int:
-        """Acknowledgements double the traffic, so a query asks for them only once it has met trouble."""
-        return WANTS_ACK if self.retries else 0
+        """Acknowledgements double the traffic, so a query asks for them only if it has met or expects trouble."""
+        return WANTS_ACK if self.retries or self._watch.expects_failures else 0
 
     def moved(self) -> None:
         """Note progress, which puts the next retry off."""
         self._moved_at = self._host.now
+        self._patience_s, self._retries_in_vain = self._first_patience_s, 0
 
     def deliver(self, node: int, hops: int) -> None:
         self.deliveries[node] = min(hops, self.deliveries.get(node, hops))
@@ -55,6 +63,9 @@ class Search(ABC):
         if stalled:
             self.retries += 1
             self._moved_at = now
+            if self._retries_in_vain:
+                self._patience_s = min(BACKOFF * self._patience_s, self._max_patience_s)
+            self._retries_in_vain += 1
         # The extra millisecond keeps rounding from waking us just before the time.
         wait_s = min(self._moved_at + self._patience_s, self._deadline) - now + 0.001
         self._timer = self._host.after(wait_s, self._check)

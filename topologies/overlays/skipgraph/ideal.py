@@ -8,19 +8,23 @@ from typing import Any
 from msgspec import Struct
 
 from topologies.common.protocol import Ideal, Links
-from topologies.overlays.skipgraph.keys import Key, NodeDescriptor, owner
+from topologies.overlays.skipgraph.keys import Key, NodeDescriptor, owner, text_of
 from topologies.overlays.skipgraph.vectors import Alphabet
 
 ACQUAINTANCES = 12
 
 
 class GraphPreload(Struct, frozen=True):
+    """What a node starts with in place of joining."""
+
     neighbours: list[NodeDescriptor]
     acquaintances: list[int]
     """Joining makes a node hear of others than its neighbours. Without them, mass failure would leave islands."""
 
 
 class IdealSkipGraph(Ideal):
+    """Every ring at every level, sorted whole."""
+
     def __init__(self, descriptors: Sequence[NodeDescriptor], alphabet: Alphabet) -> None:
         self.descriptors = {descriptor.node: descriptor for descriptor in descriptors}
         self._nodes = sorted(self.descriptors)
@@ -41,6 +45,15 @@ class IdealSkipGraph(Ideal):
 
     def links(self, node: int) -> Links:
         return [self._rows[key] for key in self.descriptors[node].keys]
+
+    def peer_at(self, link: Any) -> int | None:
+        return owner(link)
+
+    def show_link(self, link: Any) -> str:
+        return f"{text_of(link)!r} of node {owner(link)}"
+
+    def order(self) -> Sequence[int]:
+        return [owner(key) for key in sorted(self._rows)]
 
     def preload(self, node: int) -> Any:
         place, others = bisect_left(self._nodes, node), min(ACQUAINTANCES, len(self._nodes) - 1)

@@ -18,16 +18,19 @@ from topologies.overlays.skipgraph.stabiliser import Stabiliser
 from topologies.overlays.skipgraph.table import Table
 from topologies.overlays.skipgraph.vectors import alphabet_of
 
-RING_CHECKS_AFTER_A_LOSS = 3
-"""A failure timeout apart, since the ring below may itself be under repair."""
-
 
 class Goodbye(Message, frozen=True):
+    """From a node that leaves to each neighbour, with the peers that will take its places there."""
+
     hints: list[NodeDescriptor]
+    are_complete: bool
+    """The sender was in no doubt about its links."""
     passive_peers: list[int]
 
 
 class SkipGraphNode(Protocol):
+    """Joins the graph, watches its neighbours, repairs its links and leaves."""
+
     preload_type: ClassVar[Any] = GraphPreload
     keyed_by_suffixes: ClassVar[bool] = False
     """Whether each suffix of each label is a virtual node. Otherwise the node's number is its one key."""
@@ -43,17 +46,16 @@ class SkipGraphNode(Protocol):
             on_answer=self._on_probe_answer,
             on_lost=self._on_silent,
             on_trouble=lambda: self.prober.hurry(),
+            neighbours=lambda: self.table.descriptors,
             passive_view=self._passive_view,
         )
         self.hop_acks = HopAcks(self, self.watch)
         self.table = Table(self.descriptor_of(profile), self.alphabet)
         self.stabiliser = Stabiliser(
-            self, self.table, self.watch, self._passive_view, on_met=self.on_met, on_calm=self._on_calm
+            self, self.table, self.watch, self._passive_view, on_met=self.on_met, on_linked=lambda: self.on_linked()
         )
         self._ring_checker = RingChecker(self, self.stabiliser)
-        self._ring_checks_owed = 0
         self.prober = Prober(self, self.table, self.watch, self._passive_view)
-        self._needs_company = False
         self.handle(Goodbye, self._on_goodbye)
 
     @classmethod
@@ -91,9 +93,8 @@ class SkipGraphNode(Protocol):
     # Commands
 
     def join(self, contact: int | None) -> None:
-        self._needs_company = contact is not None
         self.prober.start()
-        self.stabiliser.doubt([] if contact is None else [contact])
+        self.stabiliser.join(contact)
 
     def preload(self, state: Any) -> None:
         self.table.reset(self.table.me, state.neighbours)
@@ -103,9 +104,10 @@ class SkipGraphNode(Protocol):
         self.host.report_joined()
 
     def leave(self) -> None:
-        for peer, descriptor in self.table.descriptors.items():
+        descriptors, passive_peers = self.table.descriptors, self._passive_view.everyone()
+        for peer, heirs in self.table.heirs().items():
             self.host.send(
-                peer, Goodbye(self.table.hints_for(descriptor, self.alphabet.length), self._passive_view.everyone())
+                peer, Goodbye([descriptors[heir] for heir in heirs], not self.stabiliser.doubted, passive_peers)
             )
 
     def set_labels(self, labels: tuple[str, ...]) -> None:
@@ -115,7 +117,7 @@ class SkipGraphNode(Protocol):
             self.stabiliser.change_descriptor(replace(me, labels=labels, version=me.version + 1))
 
     def links(self) -> Links:
-        return self.table.rows
+        return [row.copy() for row in self.table.rows]
 
     def load(self) -> Load:
         rows = self.table.rows
@@ -127,14 +129,6 @@ class SkipGraphNode(Protocol):
 
     # Staying linked
 
-    def _on_calm(self) -> None:
-        if self._needs_company and not self.table.descriptors:
-            self._needs_company = False
-            self.host.ask_for_contact()
-        elif not self.stabiliser.linked and self.prober.has_started:
-            self.stabiliser.linked = True
-            self.on_linked()
-
     def _on_probed(self, peer: int) -> int:
         self.prober.was_probed_by(peer)
         return self.table.link_digest(peer)
@@ -144,27 +138,19 @@ class SkipGraphNode(Protocol):
         if (was_lost and peer not in self.table.descriptors) or link_digest != self.table.link_digest(peer):
             self.stabiliser.doubt([peer])
 
-    def _check_rings(self) -> None:
-        self._ring_checker.send_out()
-        self._ring_checks_owed -= 1
-        if self._ring_checks_owed:
-            self.host.after(self.settings.failure_timeout_s, self._check_rings)
-
     def _on_silent(self, peer: int) -> None:
         self._passive_view.give_up(peer)
-        self._part_from(peer, [])
+        self._part_from(peer, [], are_complete=False)
 
     def _on_goodbye(self, sender: int, goodbye: Goodbye) -> None:
+        self.stabiliser.note_goodbye(sender)
         self.watch.clear(sender)
         self.watch.announce(sender)
         self._passive_view.hear_of(goodbye.passive_peers)
-        self._part_from(sender, goodbye.hints)
+        self._part_from(sender, goodbye.hints, goodbye.are_complete)
 
-    def _part_from(self, peer: int, hints: list[NodeDescriptor]) -> None:
+    def _part_from(self, peer: int, hints: list[NodeDescriptor], are_complete: bool) -> None:
         if peer in self.table.descriptors:
-            self._needs_company = True
-            if not self._ring_checks_owed:
-                self.host.after(self.settings.failure_timeout_s, self._check_rings)
-            self._ring_checks_owed = RING_CHECKS_AFTER_A_LOSS
-        self.stabiliser.drop(peer, hints)
+            self._ring_checker.before_loss()
+        self.stabiliser.drop(peer, hints, are_complete)
         self.on_gone(peer)

@@ -18,6 +18,8 @@ MIN_BUSY_LINKS = 8
 
 
 class Prober:
+    """Spends a node's probes on its neighbours in turn, and now and then on a passive peer."""
+
     def __init__(self, owner: Protocol, table: Table, watch: FailureDetector, passive_view: PassiveView) -> None:
         self.tried: set[int] = set()
         """The peers that queries went to since it last woke. For a method to fill, if its queries find dead peers."""
@@ -52,7 +54,7 @@ class Prober:
 
     def _wake_soon(self) -> None:
         self._periods_asleep = 1
-        self._timer = self._host.after(self._host.rng.uniform(0, self._period_s), self._wake)
+        self._timer = self._host.after_as_upkeep(self._host.rng.uniform(0, self._period_s), self._wake)
 
     def _wake(self) -> None:
         is_busy = len(self.tried) >= MIN_BUSY_LINKS and self._watch.is_swift

@@ -14,9 +14,16 @@ from topologies.overlays.skipgraph.keys import Key, owner
 from topologies.overlays.skipgraph.stabiliser import Stabiliser
 
 MAX_RING_CHECKS_REMEMBERED = 256
+CHECKS_PER_LINK = 3
+"""A failure timeout apart, since the ring below may itself be under repair."""
+
+Wrap = tuple[Key, int, Key]
+"""An own key, a level, and its right link there, which is a smaller key."""
 
 
 class RingCheck(Message, frozen=True):
+    """From the holder of a link that wraps, rightwards from node to node, some time after it has lost a neighbour."""
+
     origin: int
     vector: int
     level: int
@@ -26,18 +33,42 @@ class RingCheck(Message, frozen=True):
 
 
 class RingChecker:
+    """Checks each new link that wraps a few times, and all of them once more when the losses have ended."""
+
     def __init__(self, node: Protocol, stabiliser: Stabiliser) -> None:
         self._host = node.host
+        self._period_s = node.settings.failure_timeout_s
         self._stabiliser = stabiliser
+        self._rounds_owed = 0
+        self._checks: dict[Wrap, int] = {}
         self._passed = Recent(MAX_RING_CHECKS_REMEMBERED)
         node.handle(RingCheck, self._on_ring_check)
 
-    def send_out(self) -> None:
+    def before_loss(self) -> None:
+        """Call this while the table still has the neighbour that is gone."""
+        if not self._rounds_owed:
+            self._checks = dict.fromkeys(self._wraps(), CHECKS_PER_LINK)
+            self._host.after(self._period_s, self._send_out)
+        self._rounds_owed = CHECKS_PER_LINK
+
+    def _wraps(self) -> list[Wrap]:
         table = self._stabiliser.table
-        for key, row in zip(table.keys, table.rows, strict=True):
-            for level in range(1, len(row) // 2):
-                if row[2 * level + 1] < key and row[2 * level + 1] != row[2 * level - 1]:
-                    self._pass_on(RingCheck(table.me.node, table.me.vector, level, key, self._host.now))
+        return [
+            (key, level, row[2 * level + 1])
+            for key, row in zip(table.keys, table.rows, strict=True)
+            for level in range(1, len(row) // 2)
+            if row[2 * level + 1] < key and row[2 * level + 1] != row[2 * level - 1]
+        ]
+
+    def _send_out(self) -> None:
+        me = self._stabiliser.table.me
+        self._rounds_owed -= 1
+        self._checks = {wrap: self._checks.get(wrap, 0) + 1 for wrap in self._wraps()}
+        for (key, level, _), count in self._checks.items():
+            if count <= CHECKS_PER_LINK or not self._rounds_owed:
+                self._pass_on(RingCheck(me.node, me.vector, level, key, self._host.now))
+        if self._rounds_owed:
+            self._host.after(self._period_s, self._send_out)
 
     def _on_ring_check(self, sender: int, ring_check: RingCheck) -> None:
         table = self._stabiliser.table

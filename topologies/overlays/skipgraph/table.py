@@ -3,21 +3,27 @@
 Ring i is the sorted keys of this node and of every known peer that shares i digits with it, and a link is the
 neighbour of an own key in a ring. So the order in which descriptors arrive does not matter, and adding one twice does
 nothing. A descriptor that gives no link is dropped. Levels stop where a ring would hold this node alone.
+
+Keys that are neighbours in a ring stay so in any higher one that holds both. So a peer is weighed at one level only,
+the highest that it shares, and a peer that gives no link costs one bisection a key.
 """
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from typing import Any
 from zlib import crc32
 
 from topologies.overlays.skipgraph.keys import Key, NodeDescriptor, owner
-from topologies.overlays.skipgraph.vectors import Alphabet
+from topologies.overlays.skipgraph.vectors import BITS, Alphabet
 
 Row = list[Key]
 """The links of one virtual node: left at level 0, right at level 0, left at level 1, and so on."""
+LEFT, RIGHT = 0, 1
 
 
 class Table:
+    """The links of all of one node's keys. `rows` has them in the order of `keys`, and changes in place."""
+
     def __init__(self, me: NodeDescriptor, alphabet: Alphabet, neighbours: Iterable[NodeDescriptor] = ()) -> None:
         self.alphabet = alphabet
         self.reset(me, neighbours)
@@ -30,12 +36,13 @@ class Table:
         """Room for whatever is worked out from the links. Emptied whenever they change."""
         self.keys = me.keys
         self.own = frozenset(me.keys)
+        self.rows = self._rows_from_scratch()
         self._link_digests: dict[int, int] = {}
-        self._kept_rings: list[list[Key]] | None = None
+        self._kept_ring: _Ring | None = None
 
     def copy(self) -> "Table":
-        twin = Table(self.me, self.alphabet, self.descriptors.values())
-        twin._kept_rings = [ring.copy() for ring in self._rings]
+        twin = Table(self.me, self.alphabet)
+        twin.descriptors, twin.rows = self.descriptors.copy(), [row.copy() for row in self.rows]
         return twin
 
     def shared(self, descriptor: NodeDescriptor) -> int:
@@ -44,138 +51,177 @@ class Table:
     @property
     def top_level(self) -> int:
         """The highest level with a link, or -1."""
-        return len(self._rings) - 1
-
-    @property
-    def rows(self) -> list[Row]:
-        """The links of each own key, in the order of `me.keys`."""
-        rows: list[Row] | None = self.derived.get("rows")
-        if rows is None:
-            # The rings are ten times as large, and a preloaded node may never need them again.
-            rings = self._kept_rings or self._sort_rings()
-            rows = self.derived["rows"] = [[] for _ in self.keys]
-            for ring in rings:
-                for key, row in zip(self.keys, rows, strict=True):
-                    row += _beside(ring, key)
-        return rows
+        return len(self.rows[0]) // 2 - 1
 
     def gives_link(self, descriptor: NodeDescriptor) -> bool:
-        # Keys that are neighbours in a ring stay so in any higher one that holds both, so one level decides.
-        level, rings, own = self.shared(descriptor), self._rings, self.own
-        if level >= len(rings):
-            return True
-        ring = rings[level]
-        for key in descriptor.keys:
-            left, right = _beside(ring, key)
-            if left in own or right in own:
-                return True
-        return False
+        level = self.shared(descriptor)
+        return level > self.top_level or any(self._places_for(descriptor, level))
 
-    def add(self, descriptor: NodeDescriptor) -> set[int]:
+    def add(self, descriptor: NodeDescriptor) -> list[NodeDescriptor]:
         """Link to a new peer wherever it is the closest. Returns the peers that lost a link to it."""
-        if not self.gives_link(descriptor):
-            return set()
-        rings, own, height = self._rings, self.own, self.shared(descriptor) + 1
-        rings += [list(self.keys) for _ in range(height - len(rings))]
+        keys, rows, top = self.keys, self.rows, self.shared(descriptor)
+        if (new_levels := top - self.top_level) > 0:
+            for place, row in enumerate(rows):
+                row += (keys[place - 1], keys[place + 1 - len(keys)]) * new_levels
         passed_over: set[Key] = set()
-        for ring in rings[:height]:
-            for key in descriptor.keys:
-                place = bisect_left(ring, key)
-                left, right = ring[place - 1], ring[place - len(ring)]
-                if left in own:
-                    passed_over.add(right)
-                if right in own:
-                    passed_over.add(left)
-                ring.insert(place, key)
+        for place, side, key in self._places_for(descriptor, top):
+            row, mine = rows[place], keys[place]
+            for column in range(2 * top + side, -1, -2):
+                if not (_is_between(mine, key, row[column]) if side else _is_between(row[column], key, mine)):
+                    break
+                passed_over.add(row[column])
+                row[column] = key
+        if not passed_over:
+            return []
         self.descriptors[descriptor.node] = descriptor
         self.derived.clear()
-        displaced = set(map(owner, passed_over)) - {self.me.node, descriptor.node}
-        for peer in displaced:
-            self._link_digests.pop(peer, None)
-            if not self.gives_link(self.descriptors[peer]):
-                self._take_out(self.descriptors[peer])
+        if self._kept_ring:
+            self._kept_ring.insert(descriptor.keys, top)
+        peers = set(map(owner, passed_over)) - {self.me.node, descriptor.node}
+        displaced = [self.descriptors[peer] for peer in sorted(peers)]
+        for other in displaced:
+            self._link_digests.pop(other.node, None)
+            if not any(self._places_for(other, self.shared(other))):
+                self._take_out(other)
         return displaced
 
-    def remove(self, peer: int) -> set[int]:
-        """Drop a neighbour. Returns the peers whose links are now guesses."""
-        before, top_before = self.rows, self.top_level
-        self._take_out(self.descriptors[peer])
-        self._link_digests.clear()
-        guessed = {
-            owner(new)
-            for old_row, new_row in zip(before, self.rows, strict=True)
-            for old, new in zip(old_row, new_row, strict=False)
-            if old != new
-        }
-        if self.top_level < top_before:
-            # The ring that seems to have emptied may have members left, whom the ring below would know.
-            guessed.update(
-                node for node, descriptor in self.descriptors.items() if self.shared(descriptor) == self.top_level
-            )
-        return guessed - {self.me.node}
+    def remove(self, peer: int) -> dict[int, int]:
+        """Drop a neighbour. Returns the peers whose links are now guesses, with the digests that they had before."""
+        gone, ring = self.descriptors[peer], self._ring
+        top = self.shared(gone)
+        vacated = [(self.rows[place], side, key) for place, side, key in self._places_for(gone, top)]
+        self._take_out(gone)
+        heirs: list[tuple[Row, int, Key]] = []
+        for row, side, key in vacated:
+            for column in range(2 * top + side, -1, -2):
+                if row[column] == key:
+                    heirs.append((row, column, ring.outward(key, side, column // 2)[-1]))
+        guessed = {owner(heir) for *_, heir in heirs} - {self.me.node}
+        digests = {other: self.link_digest(other) for other in sorted(guessed)}
+        for row, column, heir in heirs:
+            row[column] = heir
+        if top == self.top_level:
+            columns = 2 * max(map(self.shared, self.descriptors.values()), default=-1) + 2
+            for row in self.rows:
+                del row[columns:]
+        for other in peer, *guessed:
+            self._link_digests.pop(other, None)
+        self.derived.clear()
+        return digests
 
     def link_digest(self, peer: int) -> int:
         """A checksum of the links between this node and `peer`. Both get the same if and only if they agree."""
         if peer not in self._link_digests and (descriptor := self.descriptors.get(peer)):
-            checksums = (crc32(left + right, level) for level, left, right in self._links_with(descriptor))
-            self._link_digests[peer] = 1 + self.me.version + descriptor.version + sum(checksums)
+            digest, top = 1 + self.me.version + descriptor.version, self.shared(descriptor)
+            for place, side, key in self._places_for(descriptor, top):
+                row, mine = self.rows[place], self.keys[place]
+                if row[2 * top + side] == key:
+                    lowest_level = row[side::2].index(key)  # They are linked at every shared level above it too.
+                    digest += crc32(mine + key if side else key + mine, lowest_level)
+            self._link_digests[peer] = digest
         return self._link_digests.get(peer, 0)
 
-    def hints_for(self, descriptor: NodeDescriptor, from_level: int) -> list[NodeDescriptor]:
-        """Whom another node should hear of: the peers next to its keys, and all that share `from_level` with it."""
-        level = self.shared(descriptor)
-        nearby: set[Key] = set()
-        for ring in self._rings[: level + 1]:
-            for key in descriptor.keys:
-                nearby.update(_beside(ring, key))
-        peers = set(map(owner, nearby))
-        from_level, shared = min(from_level, level + 1), self.alphabet.shared
-        return [
-            other
-            for node, other in self.descriptors.items()
-            if node != descriptor.node and (node in peers or shared(descriptor.vector, other.vector) >= from_level)
-        ]
+    def heirs(self) -> dict[int, set[int]]:
+        """For each neighbour, the peers that it would link to in place of this node."""
+        heirs: dict[int, set[int]] = {peer: set() for peer in self.descriptors}
+        for level in range(self.top_level + 1):
+            # Own keys may stand in a row. Each such run begins at a foreign left link, and ends at a foreign right one.
+            lefts = [row[2 * level + LEFT] for row in self.rows if row[2 * level + LEFT] not in self.own]
+            rights = [row[2 * level + RIGHT] for row in self.rows if row[2 * level + RIGHT] not in self.own]
+            if self.rows[0][2 * level + LEFT] in self.own:
+                rights.append(rights.pop(0))
+            for left, right in zip(map(owner, lefts), map(owner, rights), strict=True):
+                heirs[left].add(right)
+                heirs[right].add(left)
+        return {peer: others - {peer} for peer, others in heirs.items()}
 
-    def _links_with(self, descriptor: NodeDescriptor) -> Iterator[tuple[int, Key, Key]]:
-        """The lowest level at which each pair of keys is linked. They are then linked at every shared level above."""
-        rings, own, top = self._rings, self.own, self.shared(descriptor)
+    def peers_beside(self, descriptor: NodeDescriptor) -> set[int]:
+        """The neighbours that are next to another node's keys, in each ring that holds both nodes."""
+        ring, top = self._ring, self.shared(descriptor)
+        beside: set[Key] = set()
         for key in descriptor.keys:
-            for side, beside in enumerate(_beside(rings[top], key)):
-                if beside in own:
-                    level = top
-                    while level and _beside(rings[level - 1], key)[side] == beside:
-                        level -= 1
-                    yield (level, key, beside) if side else (level, beside, key)
+            beside.update(ring.outward(key, LEFT, top), ring.outward(key, RIGHT, top))
+        return set(map(owner, beside)) - {self.me.node, descriptor.node}
+
+    def peers_sharing(self, descriptor: NodeDescriptor, digits: int) -> set[int]:
+        """The neighbours whose vectors start with as many of another node's digits."""
+        vector, bound = descriptor.vector, 1 << max(0, BITS - max(0, digits) * self.alphabet.digit_bits)
+        return {peer for peer, other in self.descriptors.items() if other.vector ^ vector < bound} - {descriptor.node}
+
+    def _places_for(self, descriptor: NodeDescriptor, level: int) -> Iterator[tuple[int, int, Key]]:
+        """The row, side and key wherever a peer's key is the link at this level, or is closer than it."""
+        keys, rows, left, right = self.keys, self.rows, 2 * level + LEFT, 2 * level + RIGHT
+        count = len(keys)
+        for key in descriptor.keys:
+            after = bisect_left(keys, key) % count
+            first, last = rows[after - 1][right], rows[after][left]
+            if first < key < last:
+                continue  # As most are, it is out of sight between the links of two own keys.
+            if key == first or _is_between(keys[after - 1], key, first):
+                yield (after - 1) % count, RIGHT, key
+            if key == last or _is_between(last, key, keys[after]):
+                yield after, LEFT, key
 
     def _take_out(self, descriptor: NodeDescriptor) -> None:
-        rings = self._rings
-        for ring in rings[: self.shared(descriptor) + 1]:
-            for key in descriptor.keys:
-                del ring[bisect_left(ring, key)]
-        while rings and len(rings[-1]) == len(self.own):
-            rings.pop()
         del self.descriptors[descriptor.node]
-        self.derived.clear()
+        if self._kept_ring:
+            self._kept_ring.delete(descriptor.keys)
 
     @property
-    def _rings(self) -> list[list[Key]]:
-        if self._kept_rings is None:
-            self._kept_rings = self._sort_rings()
-        return self._kept_rings
+    def _ring(self) -> "_Ring":
+        """Made when first needed, as it is several times as large as the links."""
+        if self._kept_ring is None:
+            self._kept_ring = _Ring((d.keys, self.shared(d)) for d in (self.me, *self.descriptors.values()))
+        return self._kept_ring
 
-    def _sort_rings(self) -> list[list[Key]]:
+    def _rows_from_scratch(self) -> list[Row]:
         reaching: dict[int, list[Key]] = {}
         for descriptor in self.descriptors.values():
             reaching.setdefault(self.shared(descriptor), []).extend(descriptor.keys)
-        rings, ring = [], list(self.keys)
+        ring, rows = list(self.keys), [Row() for _ in self.keys]
         for level in range(max(reaching, default=-1), -1, -1):
             ring = sorted(ring + reaching.get(level, []))
-            rings.append(ring)
-        return rings[::-1]
+            for key, row in zip(self.keys, rows, strict=True):
+                place = bisect_left(ring, key)
+                row[:0] = ring[place - 1], ring[place + 1 - len(ring)]
+        return rows
 
 
-def _beside(ring: list[Key], key: Key) -> tuple[Key, Key]:
-    """The keys on either side of `key`, whether or not it is in the ring."""
-    place = bisect_left(ring, key)
-    wrapped = place - len(ring)  # Counted from the end, one past the last key is the first.
-    return ring[place - 1], ring[wrapped + 1] if ring[wrapped] == key else ring[wrapped]
+class _Ring:
+    """All the keys that a node knows, in order, each with the highest of the node's rings that holds it."""
+
+    __slots__ = ("_keys", "_levels")
+
+    def __init__(self, keys_and_levels: Iterable[tuple[Iterable[Key], int]]) -> None:
+        levels = {key: level for keys, level in keys_and_levels for key in keys}
+        self._keys = sorted(levels)
+        self._levels = bytearray(map(levels.__getitem__, self._keys))
+
+    def insert(self, keys: Iterable[Key], level: int) -> None:
+        for key in keys:
+            place = bisect_left(self._keys, key)
+            self._keys.insert(place, key)
+            self._levels.insert(place, level)
+
+    def delete(self, keys: Iterable[Key]) -> None:
+        for key in keys:
+            place = bisect_left(self._keys, key)
+            del self._keys[place], self._levels[place]
+
+    def outward(self, key: Key, side: int, top: int) -> list[Key]:
+        """The neighbours of `key` on one side, in the rings up to `top`, nearest first. `key` need not be here."""
+        keys, levels = self._keys, self._levels
+        # Counted from the end when going right, so that the index wraps by itself either way.
+        place, step = (bisect_right(keys, key) - len(keys), 1) if side else (bisect_left(keys, key) - 1, -1)
+        found, reached = [keys[place]], levels[place]
+        while reached < top:
+            place += step
+            if levels[place] > reached:
+                reached = levels[place]
+                found.append(keys[place])
+        return found
+
+
+def _is_between(low: Key, key: Key, high: Key) -> bool:
+    """Going right from `low`, and round the end if need be."""
+    return low < key < high if low < high else key > low or key < high

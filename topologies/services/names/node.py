@@ -59,6 +59,8 @@ class Seek(Routed, frozen=True):
     """The side whose pointer the receiver is to move on. None if the search jumps to the receiver."""
     pointers: tuple[Pointer | None, Pointer | None] = (None, None)
     is_sure: bool = True
+    is_repeat: bool = False
+    """It was asked for again or sent round a peer, and so counts as upkeep."""
 
 
 class Found(Message, frozen=True):
@@ -80,7 +82,9 @@ class NameSearch(Search):
             member, counted_as = through[self.retries % len(through)], UPKEEP if self.retries else self.number
             issuer.host.send(member, Enter(self.number, target, bool(self.retries)), counted_as)
         else:
-            issuer.begin_level(Seek(self.number, issuer.node, target, 0, ack_id=self.ack_id))
+            issuer.begin_level(
+                Seek(self.number, issuer.node, target, 0, is_repeat=self.retries > 0, ack_id=self.ack_id)
+            )
 
 
 class NameIdSearch(SkipGraphNode):
@@ -103,7 +107,7 @@ class NameIdSearch(SkipGraphNode):
         if level == self.alphabet.length:
             self._answer(seek)
             return
-        is_sure = level <= self.table.top_level or (self.stabiliser.linked and not self.stabiliser.doubted)
+        is_sure = level <= self.table.top_level or self.stabiliser.is_sure_of_top
         seek = replace(seek, scans=(*seek.scans, (level, 0)), pointers=(None, None), is_sure=is_sure)
         if level <= self.table.top_level:
             seek = self._moved(self._moved(seek, LEFT), RIGHT)
@@ -139,12 +143,12 @@ class NameIdSearch(SkipGraphNode):
             self._pass(seek, pointers[-1], LEFT if left else RIGHT)
 
     def _pass(self, seek: Seek, to: Pointer, moving: int | None) -> None:
-        counted_as = UPKEEP if seek.ack_id else seek.query  # Only a retry wants acks.
+        counted_as = UPKEEP if seek.is_repeat else seek.query
         self.hop_acks.forward(to.node, replace(seek, hops=seek.hops + 1, moving=moving), counted_as, self._begin_again)
 
     def _begin_again(self, seek: Seek) -> None:
         """A pointer's node is silent. This one is in the same list, so the level can start over from here."""
-        self.begin_level(replace(seek, hops=seek.hops - 1, scans=seek.scans[:-1]))
+        self.begin_level(replace(seek, hops=seek.hops - 1, scans=seek.scans[:-1], is_repeat=True))
 
     def _answer(self, seek: Seek) -> None:
         self.host.send(seek.issuer, Found(seek.query, seek.hops, seek.scans))
@@ -158,8 +162,10 @@ class NameIdSearch(SkipGraphNode):
 
     def _on_enter(self, sender: int, enter: Enter) -> None:
         if enter.is_retry or self._is_new(enter.query):
-            ack_id = WANTS_ACK if enter.is_retry else 0
-            self.begin_level(Seek(enter.query, sender, enter.target, enter.hops, ack_id=ack_id))
+            ack_id = WANTS_ACK if enter.is_retry or self.watch.expects_failures else 0
+            self.begin_level(
+                Seek(enter.query, sender, enter.target, enter.hops, is_repeat=enter.is_retry, ack_id=ack_id)
+            )
 
     def _on_seek(self, sender: int, seek: Seek) -> None:
         if not (self.hop_acks.accept(sender, seek) if seek.ack_id else self._is_new(seek.query)):

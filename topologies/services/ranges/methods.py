@@ -54,7 +54,7 @@ class Broadcast(NumberNode):
         elsewhere = []
         for span in message.spans:
             if within(self.table.keys, *span):
-                wave = 1 + self.host.rng.getrandbits(62) if message.ack_id else 0
+                wave = 1 + self.host.rng.getrandbits(62) if message.is_repeat else 0
                 self._flood(Flood(message.query, message.issuer, wave, span, message.hops, frozenset()))
             else:
                 elsewhere.append(span)

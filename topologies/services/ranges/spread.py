@@ -1,19 +1,23 @@
 """Range queries: approach the range, then divide it among neighbours until every part is accounted for.
 
 Each node that a part reaches tells the issuer which spans it vouches for: its own keys, and the emptiness up to
-its trusted level-0 links. The query is complete when those cover the range, and a retry asks for the gaps alone.
+its level-0 links. The query is complete when those cover the range, and a retry asks for the gaps alone.
 To save messages, an answer rides along with a part that is passed on, where links are swift.
-A part that cannot be passed on or vouched for is dropped, and so stays a gap. No link that wraps is ever taken.
+No link that wraps is ever taken.
+
+A part is *blocked* if it can be neither passed on nor vouched for, as the link at level 0 is silent or in doubt. It is
+then sent to approach from the other side, and also held for a while, in case the link is repaired first.
 """
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from topologies.common.messages import UPKEEP, Message, Routed
+from topologies.common.messages import UPKEEP, WANTS_ACK, Message, Routed
 from topologies.common.protocol import Host, Profile, Settings
 from topologies.common.recent import Recent
 from topologies.common.search import Search
@@ -22,16 +26,19 @@ from topologies.overlays.skipgraph.keys import HIGHEST, LOWEST, Key, Span, just_
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.table import Row
 from topologies.services.ranges.next_hops import NextHopIndex
-from topologies.services.ranges.spans import Gaps
+from topologies.services.ranges.spans import Gaps, within
 
 LONG_PATH = 32
 """Beyond this, repeats are dropped: in a loop, links that repeat messages would multiply them at every hop."""
 MAX_LONG_PATHS_REMEMBERED = 256
 MAX_SPANS_CARRIED = 3
 """Then the answer goes to the issuer, who would take a long silence for a loss."""
+BELOW, EITHER_SIDE, ABOVE = -1, 0, 1
 
 
 class Covered(Message, frozen=True, gc=False):
+    """From a node that a query has reached to its issuer: these spans hold no results but these."""
+
     query: int
     spans: list[Span]
     results: dict[int, int]
@@ -39,6 +46,8 @@ class Covered(Message, frozen=True, gc=False):
 
 
 class Spread(Routed, frozen=True, gc=False):
+    """From node to node, first towards the range and then within it: answer for these spans."""
+
     query: int
     issuer: int
     spans: list[Span]
@@ -47,9 +56,17 @@ class Spread(Routed, frozen=True, gc=False):
     """What a node with a key in the range must also match to be a result."""
     covered: Covered | None = None
     """The answer of the nodes before, for the receiver to send with its own."""
+    is_repeat: bool = False
+    """It was asked for again, sent round a peer or held, and so counts as upkeep."""
+    comes_from: int = EITHER_SIDE
+    """The side from which it must approach, having been blocked on the other."""
+    silent: tuple[int, ...] = ()
+    """The peers that it has waited for in vain. The next hops are likely to link to them too."""
 
 
 class RangeSearch(Search):
+    """A range query at its issuer, which keeps the gaps that nobody has vouched for yet."""
+
     def __init__(self, issuer: "RangeNode", number: int, spans: list[Span], condition: TextQuery | None):
         super().__init__(issuer, issuer.watch, issuer.range_searches, number)
         self.gaps = Gaps(spans)
@@ -61,7 +78,9 @@ class RangeSearch(Search):
 
     def ask_for(self, spans: list[Span]) -> None:
         issuer = self._issuer
-        issuer.spread(Spread(self.number, issuer.node, spans, 0, self._condition, ack_id=self.ack_id))
+        issuer.spread(
+            Spread(self.number, issuer.node, spans, 0, self._condition, is_repeat=self.retries > 0, ack_id=self.ack_id)
+        )
 
 
 class Division(Struct, gc=False):
@@ -70,6 +89,7 @@ class Division(Struct, gc=False):
     vouched: list[Span] = []
     passed_on: dict[int, list[Span]] = {}
     """By physical node, so that each gets one message."""
+    blocked: list[Span] = []
     has_key: bool = False
 
     def pass_on(self, key: Key, low: Key, high: Key) -> None:
@@ -98,14 +118,32 @@ class RangeNode(SkipGraphNode):
         RangeSearch(self, number, spans, condition).ask_for(sorted(spans))
 
     def spread(self, message: Spread) -> None:
+        if blocked := self._divide_and_send(message):
+            held = replace(message, spans=blocked, covered=None, is_repeat=True, ack_id=WANTS_ACK)
+            for side in (BELOW, ABOVE) if message.comes_from == EITHER_SIDE else ():
+                crossing = Division()
+                for span in blocked:
+                    self._approach_from(side, crossing, *span)
+                self._pass_on(crossing, replace(held, comes_from=side), None)
+            self._hold(held, self.host.now + self.settings.failure_timeout_s)
+
+    def _divide_and_send(self, message: Spread) -> list[Span]:
+        """Returns the spans that are blocked."""
         division = Division()
         for low, high in message.spans:
-            self.divide(division, low, high)
-        covered = self._answer(message, division) if division.vouched else message.covered
+            if message.comes_from and not within(self.table.keys, low, high):
+                self._approach_from(message.comes_from, division, low, high)
+            else:
+                self.divide(division, low, high)
+        self._pass_on(division, message, self._answer(message, division) if division.vouched else message.covered)
+        return division.blocked
+
+    def _pass_on(self, division: Division, message: Spread, covered: Covered | None) -> None:
         query, hops = message.query, message.hops + 1
         for peer, spans in division.passed_on.items() if hops <= self.hop_limit else ():
-            if message.ack_id:  # Only a retry wants acks, and a retry is upkeep.
-                self.hop_acks.forward(peer, replace(message, spans=spans, hops=hops), UPKEEP, self._spread_again)
+            if message.ack_id:
+                onward, counted_as = replace(message, spans=spans, hops=hops), UPKEEP if message.is_repeat else query
+                self.hop_acks.forward(peer, onward, counted_as, partial(self._go_round, peer))
                 continue
             self.prober.tried.add(peer)
             carried = None
@@ -122,12 +160,22 @@ class RangeNode(SkipGraphNode):
             spans, results = earlier.spans + spans, results | earlier.results
         return Covered(message.query, spans, results)
 
-    def _spread_again(self, message: Spread) -> None:
-        self.spread(replace(message, hops=message.hops - 1))
+    def _go_round(self, peer: int, message: Spread) -> None:
+        self.spread(replace(message, hops=message.hops - 1, is_repeat=True, silent=(*message.silent, peer)))
+
+    def _hold(self, message: Spread, until: float) -> None:
+        def try_again() -> None:
+            if (blocked := self._divide_and_send(message)) and self.host.now < until:
+                self._hold(replace(message, spans=blocked), until)
+
+        self.host.after(self.watch.rtt.ack_timeout_s, try_again)
 
     def _on_spread(self, sender: int, message: Spread) -> None:
         if message.ack_id:
             if self.hop_acks.accept(sender, message):
+                for peer in message.silent:
+                    if peer in self.table.descriptors:
+                        self.watch.suspect(peer)
                 self.spread(message)
         elif message.hops <= LONG_PATH or self._looping.is_new((message.query, message.hops, *message.spans)):
             self.spread(message)
@@ -186,26 +234,29 @@ class RangeNode(SkipGraphNode):
     def _is_usable(self, key: Key) -> bool:
         return owner(key) not in self.watch.suspects
 
-    def vouch_if_empty(self, division: Division, low: Key, high: Key) -> bool:
-        """Vouch for a span without own keys if it lies between an own key and its trusted level-0 link."""
-        empty = self.stabiliser.linked and (
-            self._is_empty(low, high) if self.table.descriptors else not self.stabiliser.doubted
-        )
-        if empty and low < high:
+    def vouch_if_empty(self, division: Division, low: Key, high: Key) -> None:
+        """A span without own keys, which this node has nobody to pass to."""
+        if low >= high:
+            return
+        if self._is_empty(low, high):
             division.vouch(low, high)
-        return empty
+        else:
+            division.blocked.append((low, high))
 
     def _is_empty(self, low: Key, high: Key) -> bool:
+        """Whether it lies between an own key and a link at level 0 that both ends agree on, dead or alive."""
+        if not (self.stabiliser.linked and self.table.descriptors):
+            return self.stabiliser.is_sure_of_top
         keys, rows = self.table.keys, self.table.rows
         place = bisect_left(keys, low)
         if place > 0:
             link = rows[place - 1][1]
-            if high <= (link if link > keys[place - 1] else HIGHEST) and self.trusts(owner(link)):
+            if high <= (link if link > keys[place - 1] else HIGHEST) and self.stabiliser.agrees(owner(link)):
                 return True
         if place == len(keys):
             return False
         link = rows[place][0]
-        return (just_after(link) if link < keys[place] else LOWEST) <= low and self.trusts(owner(link))
+        return (just_after(link) if link < keys[place] else LOWEST) <= low and self.stabiliser.agrees(owner(link))
 
     # On the way to the range
 
@@ -218,10 +269,20 @@ class RangeNode(SkipGraphNode):
         known = next_hops.known
         start = bisect_left(known, low)
         below, above = known[start - 1] if start else None, known[start] if start < len(known) else None
-        if not ((below in own or above in own) and self.vouch_if_empty(division, low, high)):
-            step = closer(below, above, low, high) if below and above else below or above
-            if step is not None and step not in own:
-                division.pass_on(step, low, high)
+        step = closer(below, above, low, high) if below and above else below or above
+        if step is None or step in own or ((below in own or above in own) and self._is_empty(low, high)):
+            self.vouch_if_empty(division, low, high)
+        else:
+            division.pass_on(step, low, high)
+
+    def _approach_from(self, side: int, division: Division, low: Key, high: Key) -> None:
+        """Pass the span to the closest known key on that side, or within it. Each hop comes closer, so none loops."""
+        known = self.next_hops().known
+        place = bisect_left(known, low) if side == ABOVE else bisect_left(known, high) - 1
+        if 0 <= place < len(known) and known[place] not in self.table.own:
+            division.pass_on(known[place], low, high)
+        else:
+            self.vouch_if_empty(division, low, high)
 
     def next_hops(self) -> NextHopIndex:
         derived, suspects = self.table.derived, self.watch.suspects

@@ -34,8 +34,11 @@ class SkipSuffixArray(RangeNode):
 
     def ask(self, number: int, query: TextQuery) -> None:
         if not query.is_pattern:
-            RangeSearch(self, number, [span := starting_with(query.text)], None)
-            self._on_seek(self.node, Seek(number, self.node, span[0], 0))
+            search = RangeSearch(self, number, [span := starting_with(query.text)], None)
+            if search.ack_id:
+                search.ask_for([span])
+            else:
+                self._on_seek(self.node, Seek(number, self.node, span[0], 0))
         elif literals := query.literals:
             self.search_range(number, [starting_with(literal) for literal in literals], query)
         else:

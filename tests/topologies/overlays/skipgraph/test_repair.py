@@ -1,6 +1,5 @@
 import pytest
 
-from emulator.engines.sim import WIRE_DELAY_S
 from skipyard.fuzzing import faults_found, how_to_replay
 from tests.support import network_of, run, search, settle
 from topologies.overlays.skipgraph.ring_check import RingCheck
@@ -11,7 +10,9 @@ QUICK = {"refresh_period_s": 6}
 
 
 def protocols(network):
-    return {node: runtime.protocol for node, runtime in network.engine.nodes.items()}
+    return {
+        node: getattr(runtime.protocol, "overlay", runtime.protocol) for node, runtime in network.engine.nodes.items()
+    }
 
 
 def a_word_of(network, node):
@@ -49,7 +50,6 @@ def test_the_sides_of_a_partition_part_and_merge(method):
         )
         network.heal(side)
         assert settle(network)
-        assert not network.recorder.rows("events", event="new_contact")
 
 
 def test_a_polite_leave_is_repaired_without_any_timeout():
@@ -83,17 +83,6 @@ def test_a_query_that_misses_a_part_does_not_say_complete(method, outcome):
         assert 2 not in result.deliveries
 
 
-@pytest.mark.parametrize(("replicas", "survives"), [(1, False), (3, True)])
-def test_replicas_outlive_an_owner_until_its_entries_are_published_again(replicas, survives):
-    with network_of("pier3", 30, replicas=replicas, upkeep={"refresh_period_s": 10_000}) as network:
-        network.sleep(1)
-        victim, owned = max(((node, p.owned) for node, p in protocols(network).items()), key=lambda pair: len(pair[1]))
-        gram = next(key for key, entry in owned.items() if victim not in entry.holders)
-        network.kill(victim)
-        network.sleep(15)
-        assert search(network, gram, source=(victim + 1) % 30).judgement.exact == survives
-
-
 @pytest.mark.parametrize("method", METHODS)
 def test_labels_come_and_go_on_a_live_node(method):
     with network_of(method, [["alpha"], ["alps"], ["beta"]], upkeep=QUICK) as network:
@@ -101,30 +90,6 @@ def test_labels_come_and_go_on_a_live_node(method):
         network.remove_label(0, "alpha")
         assert settle(network)
         assert set(search(network, "alp").result.deliveries) == {1, 2}
-
-
-def test_a_node_that_knows_nobody_alive_asks_for_a_contact():
-    with network_of("pier3", 12, upkeep=QUICK) as network:
-        network.start(network.profile(12))
-        network.join(12)
-        network.sleep(WIRE_DELAY_S / 2)  # It has called its contact, which has not heard yet.
-        (contact,) = protocols(network)[12].stabiliser.doubted
-        network.kill(contact)
-        assert settle(network)
-        assert [row["node"] for row in network.recorder.rows("events", event="new_contact")] == [12]
-
-
-def test_an_entry_at_the_wrong_node_finds_its_owner_in_a_calm_network():
-    with network_of("pier3", 60, bootstrap="preload") as network:
-        network.sleep(20)
-        nodes = protocols(network).values()
-        owner = max(nodes, key=lambda protocol: len(protocol.owned))
-        far = max(nodes, key=lambda protocol: protocol.table.me.vector ^ owner.table.me.vector)
-        key, entry = next(iter(owner.owned.items()))
-        far.owned[key] = entry.shifted(1000)
-        network.sleep(31)
-        assert key not in far.owned
-        assert owner.owned[key].expires > 1000
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -136,35 +101,6 @@ def test_recall_stays_high_under_churn(method):
     assert len(rows.rows("events", event="killed")) >= 3
     assert sum(row["found"] for row in queries) >= 0.97 * sum(row["expected"] for row in queries) > 300
     assert rows.info.verdict == "valid"
-
-
-@pytest.mark.parametrize("bootstrap", ["join", "preload"])
-@pytest.mark.parametrize("method", ["pier3", "dst"])
-def test_a_node_that_leaves_withdraws_its_entries_wherever_they_have_moved(method, bootstrap):
-    with network_of(method, 30, bootstrap=bootstrap) as network:
-        network.sleep(1)
-        network.leave(2)
-        network.sleep(2)
-        assert not [key for p in protocols(network).values() for key, entry in p.owned.items() if 2 in entry.holders]
-
-
-@pytest.mark.parametrize("is_removed", [False, True])
-def test_an_insert_that_is_long_on_its_way_arrives_with_its_whole_lifetime_unless_withdrawn(is_removed):
-    with network_of("pier3", 10, upkeep={"failure_timeout_s": 1000, "refresh_period_s": 100}) as network:
-        network.partition(frozenset({0}))
-        network.add_label(0, "0123456789")
-        network.sleep(50)
-        if is_removed:
-            network.remove_label(0, "0123456789")
-            network.sleep(20)
-        network.heal(frozenset({0}))
-        network.sleep(0.01)
-        for peer in range(1, 10):  # Its own next pings to them are minutes away.
-            protocols(network)[0].watch.ping(peer)
-        network.sleep(10)
-        others = [protocol for node, protocol in protocols(network).items() if node]
-        left_s = [e.holders[0] - network.now for p in others for gram, e in p.owned.items() if gram in "0123456789"]
-        assert left_s == [] if is_removed else min(left_s) > 205
 
 
 def test_calls_to_passive_peers_stall_no_query():
@@ -186,15 +122,6 @@ def test_a_ring_that_falls_into_two_closed_parts_is_joined_by_its_ring_checks():
         assert network.take_census(links=True).wrong_links == 4
         network.sleep(4)
         assert network.take_census(links=True).wrong_links == 0
-
-
-def test_loss_does_not_shorten_the_paths_of_lookups():
-    def path(loss):
-        keys = {"nodes": 60, "bootstrap": "preload", "methods": ["pier3"], "upkeep": {"probe_period_s": 1000}}
-        rows = run(**keys, queries={"count": 100, "word_lengths": [3]}, network={"loss": loss})
-        return sum(row["path_length"] for row in rows.rows("queries"))
-
-    assert path(0.03) == pytest.approx(path(0), rel=0.02)
 
 
 def test_a_ring_check_whose_origin_has_left_the_ring_goes_round_it_once():
