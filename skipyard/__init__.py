@@ -14,15 +14,30 @@ claim_names()
 
 if TYPE_CHECKING:
     from emulator.errors import BadInput, RunFailed
-    from skipyard.api import Run, live, load, run
+    from skipyard import style
+    from skipyard.api import Campaign, Run, live, load, run, run_campaign
     from skipyard.live.answers import Answer, Trace
     from skipyard.live.network import LiveNetwork
 
-__all__ = ["Answer", "BadInput", "LiveNetwork", "Run", "RunFailed", "Trace", "live", "load", "run"]
+__all__ = [
+    "Answer",
+    "BadInput",
+    "Campaign",
+    "LiveNetwork",
+    "Run",
+    "RunFailed",
+    "Trace",
+    "live",
+    "load",
+    "run",
+    "run_campaign",
+    "style",
+]
 
 _HOMES = {
     "Answer": "skipyard.live.answers",
     "BadInput": "emulator.errors",
+    "Campaign": "skipyard.api",
     "LiveNetwork": "skipyard.live.network",
     "Run": "skipyard.api",
     "RunFailed": "emulator.errors",
@@ -30,10 +45,13 @@ _HOMES = {
     "live": "skipyard.api",
     "load": "skipyard.api",
     "run": "skipyard.api",
+    "run_campaign": "skipyard.api",
 }
 
 
 def __getattr__(name: str) -> object:
+    if name == "style":
+        return import_module("skipyard.style")
     if name not in _HOMES:
         raise AttributeError(f"module 'skipyard' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

@@ -1,72 +1,69 @@
 """A campaign's `sim` runs as tasks on a Dask cluster. The input files go out, and each run's folder comes back."""
 
+import os
 import zlib
 from collections.abc import Generator, Sequence
 from contextlib import closing
-from hashlib import sha256
 from pathlib import Path
 
 import msgspec
 from msgspec.structs import replace
 
 from emulator.config.scenario import Scenario
-from emulator.config.scenario_file import PATH_KEYS
+from emulator.config.scenario_file import KEPT_INPUTS, with_files
 from emulator.engines.cluster.remote_jobs import Files, Outcome, RemoteJob, run_remote_jobs
 from emulator.errors import RunFailed
+from emulator.output.kept_inputs import keep_inputs
 from skipyard.campaign.file import PlannedRun
-from skipyard.campaign.folder import input_digests
-from skipyard.campaign.job import Ending, Job, carry_out
-from topologies.method_names import MethodName
+from skipyard.campaign.inputs import input_digests
+from skipyard.campaign.job import Ending, Job, carry_out, check_inputs
+
+
+class _Request(msgspec.Struct):
+    """What a campaign sends to a worker for each run. Paths count from the campaign's folder."""
+
+    scenario: Scenario
+    run_folder: str
 
 
 def simulate_on_cluster(jobs: Sequence[Job]) -> Generator[tuple[Job, Ending], None, None]:
     """Run those of these that have a [cluster], and yield each as it ends."""
     for settings in filter(None, dict.fromkeys(job.run.scenario.cluster for job in jobs)):
         here = [job for job in jobs if job.run.scenario.cluster == settings]
-        scenarios = [replace(job.run.scenario, cluster=None) for job in here]
-        remote_jobs = [
-            RemoteJob(simulate, msgspec.json.encode(scenario), _named_files(scenario)) for scenario in scenarios
-        ]
-        paths = {path for remote_job in remote_jobs for path in remote_job.inputs}
-        files = {path: _read_unchanged(path, here[0].inputs[path]) for path in paths}
-        methods = {method for scenario in scenarios for method in scenario.methods}
+        remote_jobs = list(map(_remote_job, here))
+        files = {path: _read(here[0].folder / path) for path in {path for job in remote_jobs for path in job.inputs}}
+        methods = {method for job in here for method in job.run.scenario.methods}
         with closing(run_remote_jobs(settings, remote_jobs, files, methods)) as outcomes:
             for number, outcome in outcomes:
                 yield here[number], _take_in(here[number], outcome)
 
 
-def simulate(request: bytes, inputs: Path, out: Path) -> bytes:
-    """Runs on a worker, where each input file has its own path below `inputs`."""
-    keys = msgspec.json.decode(request)
-    for section, key in PATH_KEYS:
-        if keys[section] and keys[section][key]:
-            keys[section][key] = f"{inputs}{keys[section][key]}"
-    keys["methods"] = [
-        str(MethodName.parse(entry).with_files(lambda file: f"{inputs}{file}")) for entry in keys["methods"]
-    ]
-    scenario = msgspec.convert(keys, Scenario)
-    ending = carry_out(Job(out.parent, PlannedRun(out.name, {}, 1, scenario), input_digests([scenario])))
-    # The records must name the user's files, not these copies. The campaign writes a missing report anew.
-    (out / "report.html").unlink(missing_ok=True)
-    for file in filter(Path.exists, (out / "scenario.toml", out / "run.json")):
-        file.write_bytes(file.read_bytes().replace(bytes(inputs), b""))
-    return msgspec.json.encode(ending).replace(bytes(inputs), b"")
+def simulate(request: bytes, home: Path, out: Path) -> bytes:
+    """Runs on a worker, where `home` stands in for the campaign's folder."""
+    asked, home = msgspec.json.decode(request, type=_Request), home.resolve()
+    scenario = with_files(asked.scenario, lambda file: str(home / file))
+    ending = carry_out(Job(home, PlannedRun(asked.run_folder, {}, 1, scenario), input_digests([scenario])))
+    if (home / asked.run_folder).exists():
+        (home / asked.run_folder).rename(out)
+        # The records must not name the worker's folder. The campaign writes a missing report anew.
+        (out / "report.html").unlink(missing_ok=True)
+        (out / "run.json").write_bytes((out / "run.json").read_bytes().replace(bytes(home) + b"/", b""))
+    return msgspec.json.encode(ending).replace(bytes(home) + b"/", b"")
 
 
-def _named_files(scenario: Scenario) -> list[str]:
-    sections = ((getattr(scenario, section), key) for section, key in PATH_KEYS)
-    named = [getattr(section, key) for section, key in sections if section]
-    return [*filter(None, named), *(file for entry in scenario.methods for file in MethodName.parse(entry).files)]
+def _remote_job(job: Job) -> RemoteJob:
+    check_inputs(job)
+    kept = keep_inputs(replace(job.run.scenario, cluster=None), job.folder / KEPT_INPUTS)
+    scenario = with_files(kept.scenario, lambda file: os.path.relpath(file, job.folder.resolve()))
+    request = msgspec.json.encode(_Request(scenario, job.run.folder))
+    return RemoteJob(simulate, request, [copy.file for copy in kept.files])
 
 
-def _read_unchanged(path: str, digest: str | None) -> bytes:
+def _read(path: Path) -> bytes:
     try:
-        content = Path(path).read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise RunFailed(f"Cannot read {path}: {error.strerror}.") from None
-    if sha256(content).hexdigest() != digest:
-        raise RunFailed(f"{path} changed while the campaign ran. Undo the change to go on.")
-    return content
 
 
 def _take_in(job: Job, outcome: Outcome) -> Ending:

@@ -1,27 +1,43 @@
 """A campaign file is a scenario with `repeats` and `[sweep]`. This turns it into the list of its runs.
 
-The list, seeds and folder names included, follows from the file alone, which is what lets a campaign be resumed.
+A run's seed follows from its repeat, and its folder from its point and repeat. Neither depends on its place in the
+list, which is what lets a campaign grow.
 """
 
+import dataclasses
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from itertools import product
+from functools import partial
+from hashlib import sha256
+from itertools import cycle, product
 from pathlib import Path
 from random import Random
-from typing import Any
+from typing import Any, Self
 
 from msgspec.structs import replace
 
 from emulator.config.scenario import Scenario
-from emulator.config.scenario_file import Keys, find_file, make_scenario, to_toml, with_absolute_paths, with_overrides
+from emulator.config.scenario_file import (
+    Keys,
+    find_file,
+    find_kept_modules,
+    keys_with_files,
+    make_scenario,
+    to_toml,
+    with_absolute_paths,
+    with_files,
+    with_overrides,
+)
 from emulator.errors import BadInput
 from emulator.inputs.formats.toml import read_toml
 
 BUNDLED = Path(__file__).with_name("bundled")
+KEPT_FILE = "campaign.toml"
+"""The copy of the campaign file in a campaign's folder."""
 MAX_RUNS = 10_000
 LONGEST_SLUG = 60
 
@@ -30,6 +46,8 @@ Sweep = dict[str, list[Any]]
 
 @dataclass(frozen=True)
 class PlannedRun:
+    """One repeat of one point."""
+
     folder: str
     """From the campaign's folder."""
     point: Keys
@@ -39,18 +57,44 @@ class PlannedRun:
 
 @dataclass(frozen=True)
 class Campaign:
+    """A campaign file with its overrides, and the runs that follow from it."""
+
+    keys: Keys
+    """What all points share, as far as the user gave it."""
     sweep: Sweep
     repeats: int
+    points: list[Keys]
+    """With absolute paths, where `sweep` and a run's `point` have them as they were written."""
     scenarios: list[Scenario]
     """One for each point, with the seed from which the runs' own are drawn."""
     runs: list[PlannedRun]
     """Every point once before any twice, so that half a campaign already shows the whole picture."""
+    chosen: frozenset[str]
+    """The dotted keys that the user set. What a bundled campaign sets is ours, like a default."""
+
+    def with_files(self, moved: Callable[[str], str]) -> Self:
+        """The same campaign, with each input at `moved(input)`."""
+        move = partial(keys_with_files, moved=moved)
+        scenarios = [with_files(scenario, moved) for scenario in self.scenarios]
+        runs = [
+            dataclasses.replace(run, scenario=replace(scenario, seed=run.scenario.seed))
+            for run, scenario in zip(self.runs, cycle(scenarios))
+        ]
+        points = [_with_files(self.keys, point, move) for point in self.points]
+        return dataclasses.replace(self, keys=move(self.keys), points=points, scenarios=scenarios, runs=runs)
+
+    def as_keys(self) -> Keys:
+        """What a file of this campaign would hold."""
+        sweep = {key: list({repr(point[key]): point[key] for point in self.points}.values()) for key in self.sweep}
+        return {"repeats": self.repeats} | self.keys | {"sweep": sweep}
 
 
-def load_campaign(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Campaign:
-    """`source` is a file or a bundled name. `overrides` may also have `repeats` and `sweep.KEY`."""
-    path = find_file(source, BUNDLED, "campaign")
-    keys, overrides = read_toml(path), dict(overrides or {})
+def load_campaign(source: str | Path | None, overrides: Mapping[str, Any] | None = None) -> Campaign:
+    """`source` is a file, a bundled name or a campaign's folder. `overrides` may also set `repeats` and `sweep.KEY`."""
+    path = None if source is None else _find(source)
+    home = path.parent if path else Path.cwd()
+    find_kept_modules(home)
+    keys, overrides = read_toml(path) if path else {}, dict(overrides or {})
     _refuse_misspellings([*keys, *overrides])
     repeats = overrides.pop("repeats", keys.pop("repeats", 1))
     if type(repeats) is not int or repeats < 1:
@@ -62,19 +106,24 @@ def load_campaign(source: str | Path, overrides: Mapping[str, Any] | None = None
     if (runs := repeats * math.prod(map(len, sweep.values()))) > MAX_RUNS:
         raise BadInput(f"This campaign has {runs:,} runs, and the limit is {MAX_RUNS:,}.")
 
-    def scenario_at(point: Keys) -> Scenario:
+    def absolute(point: Keys) -> Keys:
         # Paths count from the file if it gives them, and from the working folder if a flag does.
-        from_file = {key: value for key, value in point.items() if key not in swept_by_flag}
-        from_flags = {key: point[key] for key in swept_by_flag} | overrides
+        from_file = _with_files(shared, point, partial(with_absolute_paths, folder=home))
+        from_flags = _with_files(shared, point, partial(with_absolute_paths, folder=Path.cwd()))
+        return from_file | {key: from_flags[key] for key in swept_by_flag}
+
+    shared = with_absolute_paths(with_overrides(with_absolute_paths(keys, home), overrides), Path.cwd())
+    written = [dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())]
+    points, scenarios = [], []
+    for point in written:
         try:
-            return make_scenario(with_absolute_paths(with_overrides(keys, from_file), path.parent), from_flags)
+            points.append(absolute(point))
+            scenarios.append(make_scenario(shared, points[-1]))
         except BadInput as error:
             raise at_point(point, error) from None
-
-    points = [dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())]
-    scenarios = [scenario_at(point) for point in points]
-    _refuse_twins(points, scenarios)
-    return Campaign(sweep, repeats, scenarios, list(_runs(points, scenarios, repeats)))
+    _refuse_twins(written, scenarios)
+    chosen = frozenset([*dotted({} if home == BUNDLED else keys), *dotted(overrides), *sweep])
+    return Campaign(shared, sweep, repeats, points, scenarios, list(_runs(written, scenarios, repeats)), chosen)
 
 
 def at_point(point: Keys, error: BadInput) -> BadInput:
@@ -91,6 +140,28 @@ def dotted(table: Mapping[str, Any], prefix: str = "") -> Keys:
     for key, value in table.items():
         flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return flat
+
+
+def _find(source: str | Path) -> Path:
+    """A bundled name wins over a folder of that name, as `scaling --out scaling` must mean the same every time."""
+    path = find_file(source, BUNDLED, "campaign")
+    if path.is_dir() and not (path / KEPT_FILE).exists():
+        raise BadInput(
+            f"{source} is a folder with no {KEPT_FILE}. If it holds a campaign of Skipyard 0.3, give that "
+            f"campaign's file with --out {source}. From then on, the folder is enough."
+        )
+    return path / KEPT_FILE if path.is_dir() else path
+
+
+def _with_files(shared: Keys, point: Keys, move: Callable[[Keys], Keys]) -> Keys:
+    """The point with its files moved. Which values are files shows only in their place in a scenario."""
+    keys, moved = move(with_overrides(shared, point)), {}
+    for key, given in point.items():
+        value: Any = keys
+        for part in key.split("."):
+            value = value[int(part) if isinstance(value, list) else part]
+        moved[key] = {inner: value[inner] for inner in given} if isinstance(given, dict) else value
+    return moved
 
 
 def _read_sweep(table: Keys) -> Sweep:
@@ -137,10 +208,19 @@ def _refuse_twins(points: list[Keys], scenarios: list[Scenario]) -> None:
 
 
 def _runs(points: list[Keys], scenarios: list[Scenario], repeats: int) -> Iterator[PlannedRun]:
-    seeds = iter(Random(f"{scenarios[0].seed} campaign").sample(range(10**9), repeats * len(points)))
-    for repeat in range(1, repeats + 1):
-        for number, (point, scenario) in enumerate(zip(points, scenarios, strict=True), start=1):
-            slug = "-".join(re.findall(r"[\w.@]+", describe(point), re.ASCII))[:LONGEST_SLUG]
-            name = f"{number:0{len(str(len(points)))}}-{slug}".rstrip("-.")
-            folder = f"runs/{name}/repeat-{repeat:0{len(str(repeats))}}"
-            yield PlannedRun(folder, point, repeat, replace(scenario, seed=next(seeds)))
+    """Repeat n has the same seed at every point, so that neighbouring points are compared on like networks."""
+    # A longer sample begins with the shorter one. Skipyard 0.3 drew from "campaign", and its seeds must not recur.
+    seeds = Random(f"{scenarios[0].seed} repeats").sample(range(10**9), repeats)
+    names = [_folder_name(point) for point in points]
+    for repeat, seed in enumerate(seeds, start=1):
+        for name, point, scenario in zip(names, points, scenarios, strict=True):
+            yield PlannedRun(f"runs/{name}/repeat-{repeat}", point, repeat, replace(scenario, seed=seed))
+
+
+def _folder_name(point: Keys) -> str:
+    """The point in words, and a hash where those might be another point's too."""
+    slug = "-".join(re.findall(r"[\w.@]+", describe(point), re.ASCII))
+    is_plain = all(re.fullmatch(r"[a-z\d.]*[a-z\d]", str(value)) for value in point.values())
+    if is_plain and len(slug) <= LONGEST_SLUG:
+        return slug or "point"
+    return f"{slug[:LONGEST_SLUG]}-{sha256(ascii(point).encode()).hexdigest()[:8]}"

@@ -1,28 +1,39 @@
+"""`skipyard campaign`: runs a sweep with repeats, resumes it, or grows it."""
+
+import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from emulator.errors import RunFailed
-from emulator.progress import Progress
-from skipyard.campaign.file import Campaign, load_campaign
-from skipyard.campaign.job import Ending, Job
-from skipyard.campaign.runner import begin, run_pending, write_reports
+from emulator.errors import BadInput, RunFailed
+from skipyard.campaign.file import BUNDLED, load_campaign
+from skipyard.campaign.folder import has_begun
+from skipyard.campaign.runner import conduct_campaign
 from skipyard.commands import options
-from skipyard.terminal import FAILED, INTERRUPTED, complain, err, printable, progress_bars, say
+from skipyard.terminal import FAILED, complain, err, print_table, printable, progress_bars, say
+
+if TYPE_CHECKING:
+    from analysis.campaign.results import Results
+    from analysis.options import ReportOptions
 
 RESUME = "The same command goes on from here."
+MAX_CLOSING_ROWS, CLOSING_COLUMNS = 60, 80
+
+_NAMES = ", ".join(sorted(path.stem for path in BUNDLED.glob("*.toml")))
 
 
 def command(
     file: Annotated[
-        str,
-        typer.Argument(
-            metavar="FILE", help="A TOML file, or one of: scaling, churn-rate, failure-share, storage-vs-path."
-        ),
+        str, typer.Argument(metavar="FILE", help=f"A TOML file, a campaign's folder, or one of: {_NAMES}.")
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or that of the campaign to resume.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new folder, or that of the campaign to resume or grow.")
+    ] = None,
     repeats: Annotated[int | None, typer.Option(metavar="N", help="How many runs of each point.")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="How many runs at once. Default: as many as fit.")
+    ] = None,
     nodes: options.Nodes = None,
     methods: options.Methods = None,
     labels: options.Labels = None,
@@ -32,40 +43,47 @@ def command(
     seed: options.Seed = None,
     settings: options.Set = None,
 ) -> None:
-    """Run a sweep with repeats. The same command resumes it."""
+    """Run a sweep with repeats. The same command resumes it, and runs only what is new."""
     overrides = options.overrides(settings, nodes, methods, labels, column, encoding, engine, seed)
     campaign = load_campaign(file, overrides | ({} if repeats is None else {"repeats": repeats}))
+    if out is None and not has_begun(Path(file)):
+        raise BadInput("Name a folder for the results with --out.")
+    out = out or Path(file)
     try:
-        with progress_bars() as progress, begin(campaign, out, progress) as jobs:
-            _run(campaign, jobs, progress)
-            progress("campaign", "drawing", 0, None)
-            states = write_reports(campaign, out).drop_duplicates("folder")["state"]
-            progress("campaign", "done", 1, 1)
+        with progress_bars() as progress:
+            results = conduct_campaign(campaign, out, jobs, progress=progress, tell=tell)
     except KeyboardInterrupt:
         complain(f"Interrupted. {RESUME}")
-        raise typer.Exit(INTERRUPTED) from None
+        raise
     except RunFailed as error:
         raise RunFailed(f"{error}\nThe finished runs are in {out}. {RESUME}") from None
-    all_valid = (states == "valid").all()
-    counts = ", ".join(f"{count} {state}" for state, count in states.value_counts().items())
-    say(f"Runs: {counts}.", "green" if all_valid else "red")
-    if states.isin(["failed", "missing"]).any():
+    print_results(results)
+    if results.left_out["state"].isin(["failed", "missing"]).any():
         say("The same command tries the failed runs again.")
     say(f"Report: {out / 'report.html'}")
-    raise typer.Exit(0 if all_valid else FAILED)
+    raise typer.Exit(0 if results.left_out.empty else FAILED)
 
 
-def _run(campaign: Campaign, jobs: list[Job], progress: Progress) -> None:
-    total = len(campaign.runs)
-    ended = total - len(jobs)
-    err.print(f"Points: {len(campaign.scenarios)}. Repeats: {campaign.repeats}. Runs finished: {ended} of {total}.")
-    progress("campaign", "running", ended, total)
+def tell(line: str, is_bad: bool) -> None:
+    err.print(printable(line), style="red" if is_bad else None)
 
-    def on_end(job: Job, ending: Ending) -> None:
-        nonlocal ended
-        ended += 1
-        line = f"{ended}/{total} {job.run.folder}: {ending.state}. {ending.why}".rstrip()
-        err.print(printable(line), style=None if ending.state == "valid" else "red")
-        progress("campaign", "running", ended, total)
 
-    run_pending(jobs, on_end, progress)
+def print_results(results: "Results", shown: "ReportOptions | None" = None) -> None:
+    """The closing lines of a campaign or a comparison."""
+    from analysis.campaign.findings import saturation_findings
+    from analysis.campaign.report import mixed_versions
+    from analysis.campaign.saturation import saturation_rates
+    from analysis.campaign.tables import closing_table
+
+    valid = shown.apply(results.valid) if shown else results.valid
+    if not valid.empty:
+        table = closing_table(valid, results.keys)
+        rows = table.rows.to_numpy().tolist()
+        print_table(list(table.rows.columns), rows[:MAX_CLOSING_ROWS], text_columns=sum(table.is_text))
+        more = f" The report has {len(rows) - MAX_CLOSING_ROWS:,} more rows." if len(rows) > MAX_CLOSING_ROWS else ""
+        rates = saturation_rates(valid, results.keys)
+        for sentence in table.legend + more, *saturation_findings(rates), *mixed_versions(results):
+            say(textwrap.fill(sentence, CLOSING_COLUMNS))
+    states = results.summary.drop_duplicates("folder")["state"].value_counts()
+    counts = ", ".join(f"{count} {state}" for state, count in states.items())
+    say(f"Runs: {counts}.", "green" if results.left_out.empty else "red")

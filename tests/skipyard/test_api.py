@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import analysis.style
 import skipyard
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -32,7 +33,8 @@ def test_what_a_node_imports_stays_slim(tmp_path):
 
 
 def test_every_public_name_is_there():
-    assert [getattr(skipyard, name).__name__ for name in dir(skipyard)] == skipyard.__all__
+    assert [getattr(skipyard, name).__name__.removeprefix("skipyard.") for name in dir(skipyard)] == skipyard.__all__
+    assert skipyard.style.figure is analysis.style.figure
 
 
 def test_a_run_takes_a_notebooks_values_and_warns_when_loaded_unfinished(tmp_path):

@@ -10,11 +10,31 @@ def load(tmp_path, text, overrides=None):
     return load_campaign(tmp_path / "c.toml", overrides)
 
 
-def test_every_point_and_repeat_has_its_own_folder_and_seed(tmp_path):
+def test_every_point_and_repeat_has_its_own_folder_and_every_repeat_one_seed(tmp_path):
     runs = load(tmp_path, "repeats = 3\n[sweep]\nnodes = [10, 20]\nchurn.mean_uptime_s = [60, 300]").runs
     planned = [(run.repeat, run.scenario.nodes, run.scenario.churn.mean_uptime_s) for run in runs]
     assert planned == [(repeat, nodes, up) for repeat in (1, 2, 3) for nodes in (10, 20) for up in (60, 300)]
-    assert len({run.folder for run in runs}) == len({run.scenario.seed for run in runs}) == 12
+    assert len({run.folder for run in runs}) == 12
+    assert len({run.scenario.seed for run in runs}) == len({(run.repeat, run.scenario.seed) for run in runs}) == 3
+
+
+def test_seeds_and_folders_do_not_depend_on_places_in_the_list(tmp_path):
+    small, large = (
+        {(run.folder, run.scenario.seed, run.scenario.nodes) for run in load(tmp_path, text).runs}
+        for text in ("repeats = 2\nsweep.nodes = [10, 30]", f"repeats = 200\nsweep.nodes = {list(range(40, 4, -1))}")
+    )
+    assert small < large
+
+
+def test_points_that_read_alike_get_different_folders(tmp_path):
+    words = [["a b"], ["a-b"], ["A b"], ["a", "b"], ["日本"], ["中国"], ["x" * 80 + "1"], ["x" * 80 + "2"]]
+    runs = load(tmp_path, "", {"sweep.queries.words": words}).runs
+    assert len({run.folder.lower() for run in runs}) == len(words)
+
+
+def test_a_methods_parameters_can_be_swept(tmp_path):
+    campaign = load(tmp_path, "[params]\nalpha = 1\n[sweep]\nparams.k = [4, 8]")
+    assert [scenario.params for scenario in campaign.scenarios] == [{"alpha": 1, "k": 4}, {"alpha": 1, "k": 8}]
 
 
 def test_another_seed_shares_no_run(tmp_path):

@@ -68,7 +68,7 @@ def test_runs_spread_over_the_workers_and_come_back_as_they_would_be_here(dask, 
     copies = list((tmp_path / "spread" / "runs").glob("*/*"))
     assert len(copies) == 2
     for copy in copies:
-        assert not [file for file in copy.iterdir() if str(dask.folder) in file.read_text()]
+        assert not [file for file in copy.rglob("*.*") if str(dask.folder) in file.read_text()]
         assert_repeats_here(copy)
     elsewhere = dask.address.removeprefix("tcp://")
     assert carry_out(tmp_path, "spread", cluster={"scheduler": elsewhere}) == []
