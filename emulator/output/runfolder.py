@@ -101,17 +101,13 @@ class RunFolder(Recorder):
                     self._flush(name)
 
     def save(self) -> None:
-        if self._failure is None:
-            with self._writing():
-                for name in list(self._waiting):
-                    self._flush(name)
-                self._write_info()
+        self._save(durably=False)
 
     def close(self) -> None:
         """Raises only if the run had been complete until now: otherwise its first cause stands."""
         info = self.info
         with self._reserve, suppress(RunFailed):
-            self.save()
+            self._save(durably=True)
         if self._failure is None:
             return
         was_complete = info.status == "complete"
@@ -123,6 +119,17 @@ class RunFolder(Recorder):
             self._write_info()
         if was_complete:
             raise self._failure
+
+    def _save(self, durably: bool) -> None:
+        if self._failure is None:
+            with self._writing():
+                for name in list(self._waiting):
+                    self._flush(name)
+                # Or a power cut could leave a run that says that it is complete and lacks its rows.
+                for table in self.path.glob("*.jsonl") if durably else ():
+                    with table.open("ab") as file:
+                        os.fsync(file.fileno())
+                self._write_info()
 
     def _fill(self, kept: Kept) -> None:
         self.info.inputs = kept.files
