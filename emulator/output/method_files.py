@@ -51,12 +51,8 @@ def _used_by(file: Path, root: Path) -> Iterator[Path]:
                     yield from sources(root, alias.name.partition(".")[0])
             case ast.ImportFrom(module=str(module), level=0):
                 yield from sources(root, module.partition(".")[0])
-            case ast.Constant(value=str(text)):
-                place = text.rpartition(":")[0]
-                yield from sources(root, place.partition(".")[0])
-                # Only through `__file__` can code find data beside itself.
-                if place.endswith(".py") or b"__file__" in source:
-                    yield from _beside(file, place or text)
+            case ast.Constant(value=str(text)) if b"__file__" in source:  # Only so can code find data beside itself.
+                yield from _beside(file, text)
 
 
 def _beside(file: Path, name: str) -> list[Path]:
