@@ -38,7 +38,7 @@ def run_plan(
 ) -> tuple[RunInfo, "pd.DataFrame"]:
     """Returns what `run.json` and `summary.csv` hold. A run that is cut short gets a report too, and then raises."""
     with interrupts.deferred():
-        folder = RunFolder(out, plan.scenario, shared_inputs=shared_inputs)
+        folder = RunFolder(out, plan.scenario, plan.draws, shared_inputs)
         try:
             conduct(plan, folder, progress)
         except (KeyboardInterrupt, RunFailed):

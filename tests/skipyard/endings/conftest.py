@@ -84,7 +84,7 @@ class Study:
 
     def assert_ended(self, status):
         """`run.json` says so, and the report has what `ssa` had measured by then."""
-        assert (self.info["status"], self.info["verdict"] == "valid") == (status, status == "complete")
+        assert (self.info["status"], self.info["verdict"]) == (status, "valid" if status == "complete" else "unknown")
         assert "ssa,steady" in (self.out / "summary.csv").read_text()
         assert (self.out / "report.html").stat().st_size
 
