@@ -1,1 +1,1 @@
-"""The papers' evaluations, run on the real protocol classes. `frame` says what each module provides."""
+"""The papers' evaluations, run on the real protocol classes. `reproduction` says what each provides."""

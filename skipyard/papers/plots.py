@@ -1,4 +1,4 @@
-"""The kinds of figure that the papers share."""
+"""The kinds of mean and of figure that the papers share."""
 
 from collections.abc import Mapping
 
@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 
 from analysis import style
 from analysis.figures.chart import draw_lines, scale_x, scale_y, shown_in
-from skipyard.papers.frame import Study
+from analysis.measures import mean_with_interval
+from skipyard.papers.study import Study
 
 Looks = Mapping[str, style.Look]
 
@@ -19,9 +20,19 @@ def spread_of(rows: pd.DataFrame, by: list[str], measure: str) -> pd.DataFrame:
     return found.assign(low=found["mean"] - deviation, high=found["mean"] + deviation)
 
 
-def by_x(means: pd.DataFrame, method: str, x: str) -> dict[int, float]:
-    line = means[means["method"] == method]
-    return dict(zip(line[x], line["mean"], strict=True))
+def graph_means(rows: pd.DataFrame, by: list[str], measure: str) -> pd.DataFrame:
+    """The mean in each graph: a row for each graph, and a column for each value of `by`."""
+    return rows.groupby(["graph", *by])[measure].mean().unstack(by)
+
+
+def over_graphs(rows: pd.DataFrame, by: list[str], measure: str) -> pd.DataFrame:
+    """Means with 95% intervals. What is measured in one graph is not independent, so these are over the graphs."""
+    return mean_with_interval(rows.groupby([*by, "graph"], as_index=False, sort=False)[[measure]].mean(), by, measure)
+
+
+def by_size(rows: pd.DataFrame, size: str, measure: str) -> dict[int, list[float]]:
+    """What `Claims.grows` takes: for each size, the mean in each graph."""
+    return {int(str(value)): list(means) for value, means in graph_means(rows, [size], measure).items()}
 
 
 def draw_means(ax: Axes, means: pd.DataFrame, x: str, looks: Looks, x_name: str, y_name: str) -> None:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from emulator.config.scenario import Scenario
 from emulator.errors import RunFailed
-from emulator.measure.ledger import Query
+from emulator.measure.queries import Query
 from emulator.output.records import NodeRow
 from emulator.output.runfolder import Recorder
 from emulator.run.network import Network
@@ -17,6 +17,8 @@ from topologies.common.protocol import Profile
 
 
 class Trial:
+    """A network that is ready to be asked, and whose every answer is checked."""
+
     def __init__(self, phases: Phases) -> None:
         self._phases = phases
         self.network = phases.network

@@ -5,32 +5,38 @@ from itertools import pairwise
 
 import pandas as pd
 
-from skipyard.papers.arrays import figures as arrays_figures
-from skipyard.papers.arrays.figures import select
+from skipyard.papers.arrays.figures import draw, messages_saved, select, theorem_1, theorem_3
 from skipyard.papers.arrays.trials import RATIOS, USUAL_K, USUAL_WIDTH, WORST_KS, Job, Sample, measure
-from skipyard.papers.claims import TOLERANCE, Claims
-from skipyard.papers.frame import MIN_NODES, Study
+from skipyard.papers.claims import Claims
+from skipyard.papers.plots import by_size, graph_means
+from skipyard.papers.setup import MIN_NODES
+from skipyard.papers.study import Study
 
 METHODS = ("array", "array-successor", "array-dht")
 SIZES_PER_DECADE, DECADES = 2, 2
-LEAST_LINEAR_CORRELATION = 0.95
 
 
 def reproduce(study: Study) -> None:
-    nodes = study.setup.nodes
+    claims, nodes, testable = study.claims, study.setup.nodes, study.setup.is_paper_size
     ideal_nodes = 1 << (nodes.bit_length() - 1)
     sizes = [round(nodes / 10 ** (step / SIZES_PER_DECADE)) for step in range(SIZES_PER_DECADE * DECADES + 1)]
     jobs = [Job("stale", method, nodes) for method in ("array-dht", "array")]
     jobs += [Job("ideal", method, ideal_nodes) for method in ("array-dht", "array")]
-    jobs += [Job("hashed", method, size) for size in sizes if size >= MIN_NODES for method in METHODS]
-    outcomes = study.spread("arrays", measure, jobs)
-    samples = pd.DataFrame([sample for outcome in outcomes for sample in outcome], columns=list(Sample._fields))
-    for name, figure, data in arrays_figures.draw(samples, nodes):
+    jobs += [
+        Job("hashed", method, size, graph)
+        for graph in study.setup.graph_numbers
+        for size in sizes
+        if size >= MIN_NODES
+        for method in (METHODS[:2] if graph else METHODS)
+    ]
+    samples = study.measure("arrays", measure, jobs)[Sample]
+    for name, figure, data in draw(samples, nodes):
         study.save(figure, data, name)
-    _theorems(study.claims, select(samples, ring="ideal"), ideal_nodes)
-    _growth(study.claims, select(samples, ring="hashed"), nodes, study.setup.is_paper_size)
-    _comparisons(study.claims, select(samples, ring="hashed", nodes=nodes), nodes, study.setup.is_paper_size)
-    _join_leave(study.claims, select(samples, ring="stale"), study.setup.is_paper_size)
+    _theorems(claims, select(samples, ring="ideal"), ideal_nodes)
+    _finger_rule(claims, messages_saved(samples), nodes, testable)
+    _growth(claims, select(samples, ring="hashed", graph=0), nodes, testable)
+    _comparisons(claims, select(samples, ring="hashed", nodes=nodes, graph=0), nodes, testable)
+    _join_leave(claims, select(samples, ring="stale"), testable)
 
 
 def _mean(samples: pd.DataFrame, method: str, experiment: str, **wanted: object) -> float:
@@ -42,7 +48,7 @@ def _theorems(claims: Claims, samples: pd.DataFrame, nodes: int) -> None:
     claims.about(f"Formula 1, {where}: messages to reach an ID", log_n / 2, _mean(samples, "array-dht", "single"))
     for k in sorted({1, USUAL_K, log_n - 1, log_n, log_n + 1, log_n + 3}):
         measured = _mean(samples, "array", "across", parameter=k)
-        claims.about(f"Theorem 1, {where}: messages at k = {k}", arrays_figures.theorem_1(k, log_n), measured)
+        claims.about(f"Theorem 1, {where}: messages at k = {k}", theorem_1(k, log_n), measured)
     most = select(samples, method="array", experiment="elements")["value"].max()
     claims.exactly(f"Theorem 2, {where}: most of as many consecutive elements on one node", 1, most)
     claims.at_most(f"Theorem 3, {where}: messages to the next element", 1.5, _mean(samples, "array", "whole"))
@@ -54,13 +60,16 @@ def _theorems(claims: Claims, samples: pd.DataFrame, nodes: int) -> None:
     claims.about(f"Section V, {where}: messages of a binary search in a DHT", log_n**2 / 2, binary)
 
 
-def _growth(claims: Claims, samples: pd.DataFrame, nodes: int, testable: bool) -> None:
-    effect = arrays_figures.tuning_effect(samples)
-    correlation = effect["nodes"].map(math.log2).corr(effect["mean"]) if len(effect) > 2 else math.nan
-    claim = "Fig. 6: the gain from predecessor fingers is linear in log n (correlation)"
-    claims.stated(claim, "linear", correlation, correlation >= LEAST_LINEAR_CORRELATION, testable=testable)
+def _finger_rule(claims: Claims, saved: pd.DataFrame, nodes: int, testable: bool) -> None:
+    means, gain = graph_means(saved, ["nodes"], "value"), "Fig. 6: the gain from predecessor fingers"
+    claim = f"{gain} grows with n (messages saved at the largest size, less those at the smallest)"
+    claims.above(claim, 0, means[nodes] - means[means.columns.min()], testable=testable)
+    claims.grows(f"{gain} is linear in log n", "O(log N)", by_size(saved, "nodes", "value"), testable=testable)
     claim = "Formula 5 and Fig. 6: messages that predecessor fingers save"
-    claims.about(claim, math.ceil(math.log2(nodes)) - 1, effect["mean"].iloc[-1], testable=testable)
+    claims.about(claim, math.ceil(math.log2(nodes)) - 1, means[nodes], testable=testable)
+
+
+def _growth(claims: Claims, samples: pd.DataFrame, nodes: int, testable: bool) -> None:
     for figure, experiment, parameter in ("7a", "between", USUAL_K), ("8a", "sequential", USUAL_WIDTH):
         small, large = (_mean(samples, "array", experiment, parameter=parameter, nodes=n) for n in (nodes // 10, nodes))
         claim = f"Fig. {figure}: the array's cost is independent of n (cost at n over cost at n / 10)"
@@ -68,27 +77,21 @@ def _growth(claims: Claims, samples: pd.DataFrame, nodes: int, testable: bool) -
 
 
 def _comparisons(claims: Claims, samples: pd.DataFrame, nodes: int, testable: bool) -> None:
-    def is_less(claim: str, ours: float, theirs: float) -> None:
-        claims.stated(claim, "fewer", f"{ours:.3g} against {theirs:.3g}", ours < theirs, testable=testable)
-
     for k in WORST_KS:
         dht, array = (_mean(samples, method, "across", parameter=k) for method in ("array-dht", "array"))
-        is_less(f"Section V: at k = {k} the DHT needs fewer messages than the array", dht, array)
+        claims.below(f"Section V: at k = {k}, the DHT's messages over the array's", 1, dht / array, testable=testable)
     costs = [_mean(samples, "array", "between", parameter=k) for k in (1, 2, 4, 8, 16)]
-    claim = "Fig. 7b: a smaller index range costs less (k = 1, 2, 4, 8, 16)"
-    rises = all(one < other for one, other in pairwise(costs))
-    claims.stated(claim, "rising", " then ".join(f"{cost:.3g}" for cost in costs), rises, testable=testable)
+    claim = "Fig. 7b: a smaller index range costs less (the least rise in messages along k = 1, 2, 4, 8, 16)"
+    claims.above(claim, 0, min(other - one for one, other in pairwise(costs)), testable=testable)
     claim = f"Fig. 8b: messages per element in a scan of {USUAL_WIDTH} are close to the theory"
     measured = _mean(samples, "array", "sequential", parameter=USUAL_WIDTH)
-    claims.about(claim, arrays_figures.theorem_3(USUAL_WIDTH, nodes), measured, testable=testable)
+    claims.about(claim, theorem_3(USUAL_WIDTH, nodes), measured, testable=testable)
     binary, aligned = _mean(samples, "array", "binary"), _mean(samples, "array", "aligned")
-    is_less(
-        "Fig. 9a: binary search takes fewer messages than in the DHT", binary, _mean(samples, "array-dht", "binary")
-    )
-    is_less("Fig. 9a: aligned pivots take fewer messages than binary search", aligned, binary)
+    claim = "Fig. 9a: messages of a binary search, the array's over the DHT's"
+    claims.below(claim, 1, binary / _mean(samples, "array-dht", "binary"), testable=testable)
+    claims.below("Fig. 9a: messages with aligned pivots over binary ones", 1, aligned / binary, testable=testable)
     array, dht = _mean(samples, "array", "single"), _mean(samples, "array-dht", "single")
-    claim, is_same = "Fig. 10: a single access costs the same as in the DHT", abs(array - dht) <= TOLERANCE * dht
-    claims.stated(claim, "the same", f"{array:.3g} against {dht:.3g}", is_same, testable=testable)
+    claims.about("Fig. 10: messages of a single access, the array's over the DHT's", 1, array / dht, testable=testable)
 
 
 def _join_leave(claims: Claims, samples: pd.DataFrame, testable: bool) -> None:
@@ -102,4 +105,4 @@ def _join_leave(claims: Claims, samples: pd.DataFrame, testable: bool) -> None:
             _mean(samples, "array", ours, ratio=r) / _mean(samples, "array-dht", theirs, ratio=r) for r in RATIOS
         )
         claim = f"Fig. {figure}: the array beats the DHT at join-leave ratios up to {max(RATIOS)} (worst quotient)"
-        claims.stated(claim, "less than 1", worst, worst < 1, testable=testable)
+        claims.below(claim, 1, worst, testable=testable)

@@ -12,6 +12,7 @@ from analysis import style
 from analysis.figures.chart import draw_bars, draw_lines, scale_x, shown_in
 from analysis.measures import mean_with_interval
 from skipyard.papers.arrays.trials import USUAL_K, USUAL_WIDTH
+from skipyard.papers.plots import over_graphs
 
 Drawn = tuple[str, Figure, pd.DataFrame]
 
@@ -24,7 +25,7 @@ _LOOKS = {
     "theory": style.Look("#555555", "", (1, 1.5)),
 }
 _AXIS_NAMES = {"nodes": "nodes", "ratio": "join-leave ratio", "k": "k of the index range", "width": "elements scanned"}
-_MOST_ELEMENTS_SHOWN = 6
+_MAX_ELEMENTS_SHOWN = 6
 
 
 def theorem_1(k: int, log_n: int) -> float:
@@ -43,21 +44,21 @@ def select(samples: pd.DataFrame, **wanted: object) -> pd.DataFrame:
     return samples
 
 
-def tuning_effect(hashed: pd.DataFrame) -> pd.DataFrame:
-    """Both finger rules get the same accesses on the same ring, so the differences are taken pair by pair."""
-    between = select(hashed, experiment="between", parameter=USUAL_K)
+def messages_saved(samples: pd.DataFrame) -> pd.DataFrame:
+    """By predecessor fingers. Both finger rules get the same accesses on the same ring, so they are taken in pairs."""
+    between = select(samples, ring="hashed", experiment="between", parameter=USUAL_K)
     tuned, untuned = select(between, method="array"), select(between, method="array-successor")
-    saved = tuned.assign(value=untuned["value"].to_numpy() - tuned["value"].to_numpy())
-    return mean_with_interval(saved, ["method", "nodes"], "value").sort_values("nodes")
+    return tuned.assign(value=untuned["value"].to_numpy() - tuned["value"].to_numpy())
 
 
 def draw(samples: pd.DataFrame, nodes: int) -> Iterator[Drawn]:
-    ideal, hashed, stale = (select(samples, ring=ring) for ring in ("ideal", "hashed", "stale"))
+    ideal, hashed, stale = (select(samples, ring=ring, graph=0) for ring in ("ideal", "hashed", "stale"))
     largest, log_n = select(hashed, nodes=nodes), nodes.bit_length() - 1
     across = _means(select(ideal, experiment="across").rename(columns={"parameter": "k"}), "k")
     yield _lines("theorem-1", _with_theory(across, "k", lambda k: theorem_1(k, log_n)), "k", "messages, ideal ring")
     yield _spread(select(largest, experiment="elements"))
-    yield _lines("fig6-finger-rule", tuning_effect(hashed), "nodes", "messages saved")
+    saved = over_graphs(messages_saved(samples), ["method", "nodes"], "value").sort_values("nodes")
+    yield _lines("fig6-finger-rule", saved, "nodes", "messages saved")
 
     between = _means(select(hashed, experiment="between", parameter=USUAL_K), "nodes")
     yield _lines("fig7a-between-by-nodes", between, "nodes")
@@ -120,8 +121,8 @@ def _spread(counts: pd.DataFrame) -> Drawn:
     shares = shares.rename(columns={"value": "elements"}).sort_values(["method", "elements"])
     # The figure's classes are as wide as a node's mean share, and the last takes the whole tail.
     width = max(1, round(counts["value"].mean()))
-    names = [f"{width * step}" for step in range(_MOST_ELEMENTS_SHOWN)] + [f"{width * _MOST_ELEMENTS_SHOWN}+"]
-    classes = [names[min(int(elements) // width, _MOST_ELEMENTS_SHOWN)] for elements in shares["elements"]]
+    names = [f"{width * step}" for step in range(_MAX_ELEMENTS_SHOWN)] + [f"{width * _MAX_ELEMENTS_SHOWN}+"]
+    classes = [names[min(int(elements) // width, _MAX_ELEMENTS_SHOWN)] for elements in shares["elements"]]
     bars = shares.assign(group=classes).groupby(["method", "group"], as_index=False).agg(mean=("share", "sum"))
     bars["mean"] *= 100
     with style.figure() as figure:

@@ -10,13 +10,16 @@ from random import Random
 from topologies.common.failure_detector import FailureDetector
 from topologies.common.protocol import Profile
 from topologies.overlays.chord.ideal import IdealRing
-from topologies.overlays.chord.ids import BITS, CIRCLE, Peer, distance
+from topologies.overlays.chord.ids import CIRCLE, Peer, distance
 from topologies.overlays.chord.table import FingerRule, Table
+from topologies.overlays.key_space import BITS
 from topologies.services.arrays.methods import DhtArray, DistributedArray, reversed_bits
 from topologies.services.arrays.node import ArrayNode
 
 
 class Even(ArrayNode):
+    """A node of the ideal ring."""
+
     @classmethod
     def peer_of(cls, profile: Profile) -> Peer:
         """Nodes 0 to 2^m - 1 come to lie at equal intervals."""
@@ -24,11 +27,11 @@ class Even(ArrayNode):
 
 
 class EvenArray(Even, DistributedArray):
-    pass
+    """`array` on the ideal ring."""
 
 
 class EvenDht(Even, DhtArray):
-    pass
+    """`array-dht` on the ideal ring."""
 
 
 class ForgetfulDetector(FailureDetector):
@@ -42,16 +45,18 @@ class ForgetfulDetector(FailureDetector):
 
 
 class Frozen(ArrayNode):
+    """A node that keeps the fingers it was given, and notices every transfer that fails."""
+
     watch_type = ForgetfulDetector
     always_wants_ack = True
 
 
 class FrozenArray(Frozen, DistributedArray):
-    pass
+    """`array` with stale fingers."""
 
 
 class FrozenDht(Frozen, DhtArray):
-    pass
+    """`array-dht` with stale fingers."""
 
 
 def stale_tables(peers: Sequence[Peer], ratio: float, rule: FingerRule, rng: Random) -> Iterator[Table]:

@@ -11,8 +11,8 @@ from emulator.errors import RunFailed
 from emulator.workloads.arrays.draws import first_value
 from emulator.workloads.arrays.workload import ArrayWorkload
 from node.control import Preload
-from skipyard.papers.arrays import rings as arrays_rings
-from skipyard.papers.frame import Setup
+from skipyard.papers.arrays import rings
+from skipyard.papers.setup import Setup
 from skipyard.papers.trial import Trial, trial
 from topologies.services.arrays.node import ArrayNode
 from topologies.services.arrays.operations import AnyOperation, Find, Get, Scan
@@ -41,15 +41,21 @@ _CLASSES = {
 
 
 class Job(NamedTuple):
+    """A ring to measure on. Only the first `graph` has every experiment; the others serve Fig. 6."""
+
     ring: Ring
     method: str
     nodes: int
+    graph: int = 0
 
 
 class Sample(NamedTuple):
+    """What one operation cost, or what one node owns."""
+
     ring: Ring
     method: str
     nodes: int
+    graph: int
     ratio: float
     experiment: str
     parameter: int
@@ -65,6 +71,8 @@ def measure(setup: Setup, job: Job) -> list[Sample]:
             _on_the_ideal_ring(bench)
         elif job.ring == "stale":
             _with_stale_fingers(bench)
+        elif job.graph:
+            bench.between(USUAL_K)
         else:
             _on_a_hashed_ring(bench, is_largest=job.nodes == setup.nodes)
         return bench.samples
@@ -118,7 +126,7 @@ class Bench:
     def make_stale(self, ratio: float) -> None:
         network, self._ratio = self._trial.network, ratio
         peers = [self._protocol.peer_of(member.profile) for member in network.members.running()]
-        for table in arrays_rings.stale_tables(peers, ratio, self._protocol.finger_rule, network.plan.rng("stale")):
+        for table in rings.stale_tables(peers, ratio, self._protocol.finger_rule, network.plan.rng("stale")):
             network.engine.send(table.me[1], Preload((table, [])))
 
     def run(self, experiment: str, parameter: int, draw: Draw, tests: int | None = None, per: int = 1) -> None:
@@ -141,8 +149,8 @@ def _bench(setup: Setup, job: Job) -> Iterator[Bench]:
         # Only a timeout shows that a transfer has failed, and on real processes so many would take hours.
         setup = replace(setup, engine="sim")
         keys |= {"upkeep.ack_timeout_s": 0.01, "upkeep.retry_s": LARGEST, "queries.timeout_s": LARGEST}
-    method = job.method if job.ring == "hashed" else f"{arrays_rings.__name__}:{_CLASSES[job.ring, job.method]}"
-    with trial(setup.scenario(method, keys)) as network:
+    method = job.method if job.ring == "hashed" else f"{rings.__name__}:{_CLASSES[job.ring, job.method]}"
+    with trial(setup.scenario(method, keys, graph=job.graph)) as network:
         yield Bench(network, job, length, min(MAX_TESTS, setup.nodes))
 
 

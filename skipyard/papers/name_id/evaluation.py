@@ -8,13 +8,11 @@ import math
 import pandas as pd
 
 from analysis import style
-from analysis.measures import mean_with_interval
-from skipyard.papers.frame import PAPER_NODES, Study
-from skipyard.papers.name_id.trials import Graph, measure_searches
-from skipyard.papers.plots import by_x, draw_means, save_means
+from skipyard.papers.name_id.trials import TARGETS, Job, Level, Search, measure_searches
+from skipyard.papers.plots import by_size, draw_means, over_graphs, save_means
+from skipyard.papers.setup import PAPER_NODES
+from skipyard.papers.study import Study
 
-GRAPHS = {"sim": 10, "process": 2}
-TARGETS = {"name": "target exists", "absent-name": "target is absent"}
 LONG_LIST = 64
 """A level whose lists are expected to hold so many nodes is hardly affected by their ends."""
 SCANS_JUDGED = 1, 2, 3
@@ -24,34 +22,19 @@ SCANS_DRAWN = range(1, 7)
 def reproduce(study: Study) -> None:
     setup = study.setup
     sizes = [setup.nodes, *setup.smaller_sizes[::-1]]
-    graphs = [Graph(nodes, repeat) for nodes in sizes for repeat in range(GRAPHS[setup.engine])]
-    searches = pd.DataFrame(row for found in study.spread("searches", measure_searches, graphs) for row in found)
-    searches["method"] = searches["kind"].map(TARGETS)
-    levels = pd.DataFrame(
-        (
-            (nodes, graph, method, level, count)
-            for nodes, graph, method, scans in searches[["nodes", "graph", "method", "scans"]].itertuples(index=False)
-            for level, count in scans
-            if count  # A node that is alone in its list has nothing to scan.
-        ),
-        columns=["nodes", "graph", "method", "level", "scans"],
-    )
-    _theorem_1(study, levels)
+    jobs = [Job(nodes, graph) for nodes in sizes for graph in setup.graph_numbers]
+    found = study.measure("searches", measure_searches, jobs)
+    counts, searches = (found[kind].rename(columns={"target": "method"}) for kind in (Level, Search))
+    _theorem_1(study, counts.loc[counts.index.repeat(counts["searches"])].reset_index())
     _theorems_2_and_3(study, searches)
 
 
-def _over_graphs(rows: pd.DataFrame, x: str, measure: str) -> pd.DataFrame:
-    """Searches in one graph are not independent, so the intervals are over the graphs' means."""
-    per_graph = rows.groupby(["method", x, "graph"], as_index=False)[[measure]].mean()
-    return mean_with_interval(per_graph, ["method", x], measure)
-
-
 def _theorem_1(study: Study, levels: pd.DataFrame) -> None:
+    """`levels` has a row for each level of each search."""
     nodes, looks = study.setup.nodes, style.looks(TARGETS.values())
-    by_size = levels.groupby("nodes")["scans"].mean()
-    study.claims.grows("Theorem 1: mean scans in a level", "O(1)", dict(zip(by_size.index, by_size, strict=True)))
+    study.claims.grows("Theorem 1: mean scans in a level", "O(1)", by_size(levels, "nodes", "scans"))
     largest = levels[levels["nodes"] == nodes]
-    by_level = _over_graphs(largest[largest["level"] <= math.log2(nodes)], "level", "scans")
+    by_level = over_graphs(largest[largest["level"] <= math.log2(nodes)], ["method", "level"], "scans")
     with style.figure() as fig:
         ax = fig.subplots()
         draw_means(ax, by_level, "level", looks, f"Level, of a graph of {nodes:,} nodes", "Mean scans")
@@ -62,18 +45,16 @@ def _theorem_1(study: Study, levels: pd.DataFrame) -> None:
         style.legend(fig, looks)
     study.save(fig, by_level, "theorem1-scans-by-level")
 
-    samples = {
-        "long lists": largest[nodes / 2.0 ** largest["level"] >= LONG_LIST]["scans"],
-        "all levels": largest["scans"],
-    }
+    samples = {"long lists": largest[nodes / 2.0 ** largest["level"] >= LONG_LIST], "all levels": largest}
     tails = pd.DataFrame({"more_than_scans": SCANS_DRAWN, "theorem": [100 / 4**m for m in SCANS_DRAWN]})
-    for name, scans in samples.items():
-        tails[name] = [100 * (scans > m).mean() for m in SCANS_DRAWN]
+    for name, sample in samples.items():
+        tails[name] = [100 * (sample["scans"] > m).mean() for m in SCANS_DRAWN]
         where = f"lists of {LONG_LIST} or more nodes" if name == "long lists" else name
         for m in SCANS_JUDGED:
             claim = f"Theorem 1: levels that need more than {m} scan{'s' * (m > 1)} are (1/4)^{m}, in {where} (%)"
+            shares = 100 * (sample["scans"] > m).groupby(sample["graph"]).mean()
             # On a small network the ends of the lists, and chance, outweigh the tolerance.
-            study.claims.about(claim, 100 / 4**m, 100 * (scans > m).mean(), testable=nodes >= PAPER_NODES)
+            study.claims.about(claim, 100 / 4**m, shares, testable=nodes >= PAPER_NODES)
     looks = style.looks(samples) | {"theorem": style.Look(style.GREY, "", (1, 1.2))}
     with style.figure() as fig:
         ax = fig.subplots()
@@ -88,8 +69,9 @@ def _theorem_1(study: Study, levels: pd.DataFrame) -> None:
 def _theorems_2_and_3(study: Study, searches: pd.DataFrame) -> None:
     looks = style.looks(TARGETS.values())
     for theorem, measure, name in (2, "jumps", "jumps"), (3, "visited", "nodes visited"):
-        means = _over_graphs(searches, "nodes", measure)
+        means = over_graphs(searches, ["method", "nodes"], measure)
         file = f"theorem{theorem}-{name.replace(' ', '-')}"
         save_means(study, file, means, "nodes", looks, "Nodes", f"Mean {name}")
         for target in TARGETS.values():
-            study.claims.grows(f"Theorem {theorem}: {name}, if the {target}", "O(log N)", by_x(means, target, "nodes"))
+            measured = by_size(searches[searches["method"] == target], "nodes", measure)
+            study.claims.grows(f"Theorem {theorem}: {name}, if the {target}", "O(log N)", measured)

@@ -1,19 +1,27 @@
 """Banno and Shudo, "Reducing Average Path Lengths of Range Queries on Skip Graphs": Tables 1 and 2, Figs. 6 to 8."""
 
 import math
-from collections import Counter
-from statistics import fmean
 
 import pandas as pd
 
 from analysis import style
-from skipyard.papers.frame import Study
-from skipyard.papers.plots import by_x, draw_means, save_means, spread_of
-from skipyard.papers.sfb import trials as sfb_trials
-from skipyard.papers.sfb.trials import Graph
+from skipyard.papers.claims import Order
+from skipyard.papers.plots import by_size, draw_means, graph_means, save_means, spread_of
+from skipyard.papers.sfb.trials import (
+    Depth,
+    ExactJob,
+    ExactSearch,
+    Range,
+    RangeJob,
+    ideal_levels,
+    measure_depths,
+    measure_exact_search,
+    measure_ranges,
+)
+from skipyard.papers.study import Study
 
 SFB, MRF = "range-sfb", "range-mrf"
-TABLE_1 = {
+TABLE_1: dict[str, tuple[Order, Order]] = {
     "range-sequential": ("O(N)", "O(N)"),
     "range-broadcast": ("O(log N)", "O(N log N)"),
     "range-visited": ("O(log N)", "O(N log N)"),
@@ -32,30 +40,34 @@ HOP_MS = 1 + 10
 """The paper's fixed processing, and its link."""
 FIG_6_LEVELS = 13
 LARGER_ALPHABETS = 4, 6, 10
-GRAPHS = {"sim": (20, 5), "process": (3, 1)}
-"""With two symbols, where one graph's mean varies by most of a hop, and with each larger alphabet."""
+FEW_GRAPHS = 5
+"""At most so many for the larger alphabets and the exact search."""
+SLOW_GRAPHS = 3
+"""At most so many for the methods that only Table 1 has, which are slow to run."""
 
 LOOKS = style.looks(TABLE_1)
 RANGE_SIZE, PATH_LENGTH = "Nodes in the range", "Mean path length (hops)"
 
 
 def reproduce(study: Study) -> None:
-    setup = study.setup
+    setup, graphs = study.setup, study.setup.graph_numbers
+    networks = [
+        ExactJob(nodes, graph) for nodes in (setup.nodes, *setup.smaller_sizes) for graph in graphs[:FEW_GRAPHS]
+    ]
+    _exact_search(study, study.measure("exact keys", measure_exact_search, networks)[ExactSearch])
+    _figure_6(study, study.measure("ideal graph", measure_depths, [SFB, MRF])[Depth])
+
     sizes = (*(size for size in FIG_7_REDUCTIONS if size < setup.nodes), setup.nodes)
-    binary, larger = GRAPHS[setup.engine]
-    graphs = [Graph(method, sizes) for method in TABLE_1 if method not in (SFB, MRF)]
-    graphs += [Graph(method, sizes, 2, repeat) for repeat in range(binary) for method in (SFB, MRF)]
-    graphs += [
-        Graph(method, sizes[-1:], alphabet, repeat)
+    slow = [method for method in TABLE_1 if method not in (SFB, MRF)]
+    jobs = [RangeJob(method, sizes, 2, graph) for graph in graphs[:SLOW_GRAPHS] for method in slow]
+    jobs += [RangeJob(method, sizes, 2, graph) for graph in graphs for method in (SFB, MRF)]
+    jobs += [
+        RangeJob(method, sizes[-1:], alphabet, graph)
         for alphabet in LARGER_ALPHABETS
-        for repeat in range(larger)
+        for graph in graphs[:FEW_GRAPHS]
         for method in (SFB, MRF)
     ]
-    exact = study.spread("exact keys", sfb_trials.measure_exact_search, [setup.nodes, *setup.smaller_sizes])
-    _exact_search(study, pd.DataFrame(exact))
-    depths = study.spread("ideal graph", sfb_trials.measure_depths, [SFB, MRF])
-    _figure_6(study, *depths)
-    rows = pd.DataFrame(row for found in study.spread("ranges", sfb_trials.measure_ranges, graphs) for row in found)
+    rows = study.measure("ranges", measure_ranges, jobs)[Range]
     whole = rows[(rows["size"] == setup.nodes) & rows["method"].isin([SFB, MRF])]
     _table_1(study, rows[rows["alphabet"] == 2])
     _figure_7(study, rows[(rows["alphabet"] == 2) & rows["method"].isin([SFB, MRF])])
@@ -67,7 +79,7 @@ def _exact_search(study: Study, rows: pd.DataFrame) -> None:
     means = spread_of(rows.assign(method=SFB), ["method", "nodes"], "path_length")
     save_means(study, "exact-key-search", means, "nodes", LOOKS, "Nodes", PATH_LENGTH)
     for measure, name in ("path_length", "path length of an exact-key search"), ("routing_entries", "table size"):
-        study.claims.grows(f"Section 2: {name}", "O(log N)", dict(zip(rows["nodes"], rows[measure], strict=True)))
+        study.claims.grows(f"Section 2: {name}", "O(log N)", by_size(rows, "nodes", measure))
 
 
 def _table_1(study: Study, rows: pd.DataFrame) -> None:
@@ -81,22 +93,15 @@ def _table_1(study: Study, rows: pd.DataFrame) -> None:
     for method, orders in TABLE_1.items():
         for measure, order in zip(names, orders, strict=True):
             claim = f"Table 1: {measure.replace('_', ' ')} of {method}, for N nodes in the range"
-            study.claims.grows(claim, order, by_x(means[measure], method, "size"))
+            study.claims.grows(claim, order, by_size(rows[rows["method"] == method], "size", measure))
     for method in SFB, MRF:
         of_method = rows[rows["method"] == method]
         spare = (of_method["messages"] - (of_method["size"] - 1)).abs().max()
         study.claims.exactly(f"Section 4: messages of {method} beyond one for each node but the issuer", 0, spare)
 
 
-def _figure_6(study: Study, sfb: Counter[int], mrf: Counter[int]) -> None:
-    claims, k = study.claims, sfb_trials.ideal_levels(study.setup)
-    depths = {SFB: sfb, MRF: mrf}
-    data = pd.DataFrame(
-        {"method": method, "depth": depth, "nodes": counts[depth]}
-        for method, counts in depths.items()
-        for depth in range(max(counts) + 1)
-    )
-    looks = style.looks(depths)
+def _figure_6(study: Study, data: pd.DataFrame) -> None:
+    claims, k, looks = study.claims, ideal_levels(study.setup), style.looks([SFB, MRF])
     with style.figure() as fig:
         ax = fig.subplots()
         for method, line in data.groupby("method"):
@@ -106,18 +111,20 @@ def _figure_6(study: Study, sfb: Counter[int], mrf: Counter[int]) -> None:
     study.save(fig, data, "fig6-nodes-by-depth")
 
     where = f"on the ideal graph of n = 2^k = {2**k} nodes"
-    sfb_mean, mrf_mean = fmean(sfb.elements()), fmean(mrf.elements())
+    sfb, mrf = (dict(data[data["method"] == method][["depth", "nodes"]].to_numpy()) for method in (SFB, MRF))
+    sfb_mean, mrf_mean = (sum(depth * nodes for depth, nodes in counts.items()) / 2**k for counts in (sfb, mrf))
     claims.exactly(f"Section 4: SFB's mean path {where} is k/2", k / 2, sfb_mean)
     claims.exactly(f"Section 4: MRF's mean path {where} is k - 1 + 1/n", k - 1 + 2**-k, mrf_mean)
-    off = sum(sfb[depth] != math.comb(k, depth) for depth in range(k + 1))
+    off = sum(sfb.get(depth) != math.comb(k, depth) for depth in range(k + 1))
     claims.exactly("Fig. 6: depths at which SFB's count of nodes is not the binomial coefficient", 0, off)
-    off = sum(mrf[depth] != 2 ** (depth - 1) for depth in range(1, k + 1))
+    off = sum(mrf.get(depth) != 2 ** (depth - 1) for depth in range(1, k + 1))
     claims.exactly("Fig. 6: depths at which MRF's count of nodes is not the power of two", 0, off)
     testable = k == FIG_6_LEVELS
     for name, counts, paper in ("SFB", sfb, "6 and 7"), ("MRF", mrf, "13"):
-        peaks = " and ".join(str(depth) for depth in sorted(counts) if counts[depth] == max(counts.values()))
-        claim = f"Fig. 6: where {name} has the most nodes"
-        claims.stated(claim, f"depth {paper}", f"depth {peaks}", peaks == paper, testable=testable)
+        peaks = " and ".join(str(depth) for depth in counts if counts[depth] == max(counts.values()))
+        claims.exactly(
+            f"Fig. 6: where {name} has the most nodes", f"depth {paper}", f"depth {peaks}", testable=testable
+        )
     claim = "Section 4: SFB roughly halves MRF's mean path on the ideal graph (% shorter)"
     claims.about(claim, 50, 100 * (1 - sfb_mean / mrf_mean), testable=testable)
 
@@ -125,13 +132,13 @@ def _figure_6(study: Study, sfb: Counter[int], mrf: Counter[int]) -> None:
 def _figure_7(study: Study, rows: pd.DataFrame) -> None:
     means, testable = spread_of(rows, ["method", "size"], "path_length"), study.setup.is_paper_size
     save_means(study, "fig7-path-length", means, "size", LOOKS, RANGE_SIZE, PATH_LENGTH)
-    sfb, mrf = by_x(means, SFB, "size"), by_x(means, MRF, "size")
-    reductions = {size: 100 * (1 - sfb[size] / mrf[size]) for size in sfb}
+    paths = graph_means(rows, ["method", "size"], "path_length")
+    reductions = pd.DataFrame(100 * (1 - paths[SFB] / paths[MRF]))
     for size, paper in FIG_7_REDUCTIONS.items():
         claim = f"Fig. 7: SFB's mean path against MRF's, {size:,} nodes in the range (% shorter)"
         study.claims.about(claim, paper, reductions.get(size, math.nan), testable=testable)
     claim = "Abstract: SFB's mean path against MRF's, averaged over the range sizes (% shorter)"
-    study.claims.above(claim, 30, fmean(reductions.values()), testable=testable)
+    study.claims.above(claim, 30, reductions.mean(axis="columns"), testable=testable)
 
 
 def _table_2(study: Study, rows: pd.DataFrame) -> None:
@@ -143,7 +150,7 @@ def _table_2(study: Study, rows: pd.DataFrame) -> None:
     )
     means = spread_of(delays, ["method", "child_ms"], "delay_ms")
     save_means(study, "table2-delay", means, "child_ms", LOOKS, "Time for each child (ms)", "Mean delay (ms)")
-    measured = means.set_index(["method", "child_ms"])["mean"].to_dict()
+    measured = graph_means(delays, ["method", "child_ms"], "delay_ms")
     for method, by_child in TABLE_2_MS.items():
         for child_ms, paper in by_child.items():
             claim = f"Table 2: mean delay of {method} with {child_ms:g} ms for each child (ms)"
@@ -170,12 +177,12 @@ def _figure_8(study: Study, rows: pd.DataFrame) -> None:
     data = pd.concat([paths.assign(measure="path_length"), tables.assign(measure="table_size")])
     study.save(fig, data, "fig8-alphabet-size")
 
-    entries, distinct = (by_x(tables, name, "alphabet") for name in names.values())
-    repeats = {size: 100 * (1 - distinct[size] / entries[size]) for size in entries}
+    entries, distinct = (graph_means(of_graphs, ["alphabet"], measure) for measure in names)
+    repeats, path = 100 * (1 - distinct / entries), graph_means(rows, ["method", "alphabet"], "path_length")
     claims.above("Fig. 8: table entries that are repeats, with 2 symbols (%)", 50, repeats[2], testable=testable)
     claim = "Fig. 8: the share of repeats with 10 symbols, over that with 2"
     claims.at_most(claim, 1, repeats[10] / repeats[2], testable=testable)
     claim = "Fig. 8: table size with 10 symbols, over that with 2 (repeats included)"
     claims.at_most(claim, 0.5, entries[10] / entries[2], testable=testable)
     claim = "Fig. 8: SFB's mean path with 10 symbols, over MRF's with 2"
-    claims.at_most(claim, 1, by_x(paths, SFB, "alphabet")[10] / by_x(paths, MRF, "alphabet")[2], testable=testable)
+    claims.at_most(claim, 1, path[SFB, 10] / path[MRF, 2], testable=testable)

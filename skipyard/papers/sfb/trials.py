@@ -3,11 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from emulator.measure.ledger import Query
+from emulator.measure.queries import Query
 from emulator.workloads.ranges import RangeWorkload, range_request
-from skipyard.papers.frame import Setup
+from skipyard.papers.setup import Setup
 from skipyard.papers.trial import judged, trial
 from topologies.common.protocol import Profile
 from topologies.overlays.skipgraph.keys import owner
@@ -17,39 +17,79 @@ MAX_RANGES, DELIVERIES = 100, 3000
 """Of each size, a graph is asked as many ranges as give so many deliveries: at least one, and at most so many."""
 EXACT_SEARCHES = 1000
 
-Row = dict[str, Any]
 
+class RangeJob(NamedTuple):
+    """A graph that is asked for ranges, each from its left end."""
 
-class Graph(NamedTuple):
     method: str
     sizes: tuple[int, ...]
     """Of the ranges. The last is the whole network."""
     alphabet: int = 2
-    repeat: int = 0
+    graph: int = 0
 
 
-def measure_ranges(setup: Setup, graph: Graph) -> list[Row]:
-    """For each size, the means over ranges that are asked for from their left end."""
-    overrides = {"alphabet": graph.alphabet, "ranges.start": "left"}
-    with trial(setup.scenario(graph.method, overrides, repeat=graph.repeat)) as running:
+class ExactJob(NamedTuple):
+    """A graph that is asked for single keys."""
+
+    nodes: int
+    graph: int
+
+
+class Range(NamedTuple):
+    """The means over one graph's ranges of one size. The last three are for SFB's and MRF's whole network alone."""
+
+    method: str
+    alphabet: int
+    graph: int
+    size: int
+    queries: int
+    path_length: float
+    messages: float
+    turns: float | None = None
+    entries: float | None = None
+    distinct_entries: float | None = None
+
+
+class ExactSearch(NamedTuple):
+    """The means over one graph's searches for a key, and over its nodes."""
+
+    nodes: int
+    graph: int
+    path_length: float
+    routing_entries: float
+
+
+class Depth(NamedTuple):
+    """How many nodes of the ideal graph get a query from its left end after so many hops."""
+
+    method: str
+    depth: int
+    nodes: int
+
+
+def measure_ranges(setup: Setup, job: RangeJob) -> list[Range]:
+    overrides = {"alphabet": job.alphabet, "ranges.start": "left"}
+    with trial(setup.scenario(job.method, overrides, graph=job.graph)) as running:
         network, rows = running.network, []
         workload, members, rng = network.workload, network.members.running(), network.plan.rng("ranges")
         assert isinstance(workload, RangeWorkload)
-        counts = {size: max(1, min(MAX_RANGES, DELIVERIES // size)) for size in graph.sizes} | {setup.nodes: 1}
+        counts = {size: max(1, min(MAX_RANGES, DELIVERIES // size)) for size in job.sizes} | {setup.nodes: 1}
         requests = [workload.draw(size, rng, members) for size, count in counts.items() for _ in range(count)]
-        is_tree = graph.method in ("range-sfb", "range-mrf")
+        is_tree = job.method in ("range-sfb", "range-mrf")
         queries = running.run(requests, traced=is_tree)
-        for size in graph.sizes:
+        for size in job.sizes:
             of_size = [query for query in queries if query.request.size == size]
-            rows.append(
-                {"method": graph.method, "alphabet": graph.alphabet, "graph": graph.repeat, "size": size}
-                | _means(of_size)
-            )
+            messages = fmean(query.messages for query in of_size)
+            rows.append(Range(job.method, job.alphabet, job.graph, size, len(of_size), _mean_path(of_size), messages))
         if is_tree:
             ranks = {member.node: rank for rank, member in enumerate(sorted(members, key=lambda m: m.profile.number))}
-            rows[-1]["turns"] = fmean(turns_waited(queries[-1], ranks).values())
             ideal = network.censuses.ideal()
-            rows[-1] |= _table_sizes({node: ideal.links(node)[0] for node in ranks}, ranks)
+            tables = _tables({node: ideal.links(node)[0] for node in ranks}, ranks)
+            rows[-1] = rows[-1]._replace(
+                turns=fmean(turns_waited(queries[-1], ranks).values()),
+                entries=fmean(map(len, tables)),
+                distinct_entries=fmean(len(set(table)) for table in tables),
+            )
         return rows
 
 
@@ -70,26 +110,22 @@ def turns_waited(query: Query, ranks: Mapping[int, int]) -> dict[int, int]:
     return turns
 
 
-def _table_sizes(links: Mapping[int, Iterable[bytes]], ranks: Mapping[int, int]) -> Row:
-    """The paper's levels are lists, so the links that close our rings are left out."""
-    tables = [
+def _tables(links: Mapping[int, Iterable[bytes]], ranks: Mapping[int, int]) -> list[list[int]]:
+    """Each node's peers. The paper's levels are lists, so the links that close our rings are left out."""
+    return [
         [peer for place, peer in enumerate(map(owner, row)) if (ranks[peer] > ranks[node]) == place % 2]
         for node, row in links.items()
     ]
-    return {"entries": fmean(map(len, tables)), "distinct_entries": fmean(len(set(table)) for table in tables)}
 
 
-def measure_exact_search(setup: Setup, nodes: int) -> Row:
-    with trial(setup.scenario("range-sfb", {"nodes": nodes})) as running:
-        workload, members, rng = (
-            running.network.workload,
-            running.network.members.running(),
-            running.network.plan.rng("keys"),
-        )
+def measure_exact_search(setup: Setup, job: ExactJob) -> list[ExactSearch]:
+    with trial(setup.scenario("range-sfb", {"nodes": job.nodes}, graph=job.graph)) as running:
+        network = running.network
+        workload, members, rng = network.workload, network.members.running(), network.plan.rng("keys")
         assert isinstance(workload, RangeWorkload)
         queries = running.run(workload.draw(1, rng, members) for _ in range(EXACT_SEARCHES))
         entries = fmean(row.routing_entries or 0 for row in running.node_rows())
-    return {"nodes": nodes, "routing_entries": entries} | _means(queries)
+    return [ExactSearch(job.nodes, job.graph, _mean_path(queries), entries)]
 
 
 def balanced_profiles(levels: int) -> list[Profile]:
@@ -102,17 +138,13 @@ def ideal_levels(setup: Setup) -> int:
     return setup.nodes.bit_length() - 1
 
 
-def measure_depths(setup: Setup, method: str) -> Counter[int]:
-    """How many nodes of the ideal graph get a query from its left end after each number of hops."""
+def measure_depths(setup: Setup, method: str) -> list[Depth]:
     profiles = balanced_profiles(ideal_levels(setup))
     with trial(setup.scenario(method, {"nodes": len(profiles)}), profiles) as running:
         (query,) = running.run([range_request(0, 0, len(profiles) - 1, len(profiles))])
-    return Counter(hops for _, hops in judged(query).deliveries)
+    counts = Counter(hops for _, hops in judged(query).deliveries)
+    return [Depth(method, depth, counts[depth]) for depth in range(max(counts) + 1)]
 
 
-def _means(queries: list[Query]) -> Row:
-    return {
-        "queries": len(queries),
-        "path_length": fmean(judged(query).path_length or 0 for query in queries),
-        "messages": fmean(query.messages for query in queries),
-    }
+def _mean_path(queries: list[Query]) -> float:
+    return fmean(judged(query).path_length or 0 for query in queries)

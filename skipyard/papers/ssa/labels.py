@@ -7,27 +7,34 @@ import pandas as pd
 
 from analysis import style
 from emulator.workloads.population import Population
-from skipyard.papers.frame import Study
+from skipyard.papers.study import Study
 
 MEAN_LENGTH = 10.154
 DISTINCT_GRAMS = {2: 2442, 3: 14_587}
 
 
 def describe_labels(study: Study) -> None:
-    """With case kept, which alone fits the paper's counts."""
+    """With case kept, which alone fits the paper's counts. The figures show the first graph's labels."""
     setup, claims = study.setup, study.claims
-    labels = Population(setup.scenario("ssa", {"labels.keep_case": True})).labels(0, setup.nodes)
+    samples = [
+        Population(setup.scenario("ssa", {"labels.keep_case": True}, graph=graph)).labels(0, setup.nodes)
+        for graph in setup.graph_numbers
+    ]
     # The generator was made to resemble these very figures, so it cannot confirm them.
     testable = setup.is_paper_size and setup.labels is not None
-    claims.about("Section II: mean length of the hashtags", MEAN_LENGTH, fmean(map(len, labels)), testable=testable)
+    lengths = [fmean(map(len, labels)) for labels in samples]
+    claims.about("Section II: mean length of the hashtags", MEAN_LENGTH, lengths, testable=testable)
     tables = {}
     for n, paper in DISTINCT_GRAMS.items():
-        counts = Counter(label[start : start + n] for label in labels for start in range(len(label) - n + 1))
-        tables[n] = _ranked(counts, "gram", "occurrences").assign(n=n)
-        rare = 100 * fmean(count < 10 for count in counts.values())
-        claims.about(f"Fig. 2: distinct {n}-grams", paper, len(counts), testable=testable)
+        grams = [
+            Counter(label[at : at + n] for label in labels for at in range(len(label) - n + 1)) for labels in samples
+        ]
+        tables[n] = _ranked(grams[0], "gram", "occurrences").assign(n=n)
+        rare = [100 * fmean(count < 10 for count in counts.values()) for counts in grams]
+        commonest = [max(counts.values()) for counts in grams]
+        claims.about(f"Fig. 2: distinct {n}-grams", paper, map(len, grams), testable=testable)
         claims.above(f"Fig. 2: {n}-grams that occur less than 10 times (%)", 50, rare, testable=testable)
-        claims.above(f"Fig. 2: occurrences of the commonest {n}-gram", 100, max(counts.values()), testable=testable)
+        claims.above(f"Fig. 2: occurrences of the commonest {n}-gram", 100, commonest, testable=testable)
     with style.panels([f"{n}-grams" for n in tables]) as (fig, axes):
         for ax, table in zip(axes, tables.values(), strict=True):
             ax.plot(table["rank"], table["occurrences"], color="black")
@@ -36,7 +43,8 @@ def describe_labels(study: Study) -> None:
     study.save(fig, pd.concat(tables.values()), "fig02-gram-frequencies")
 
     # A root edge of DST leads to every label that has a suffix which starts with its character.
-    characters = _ranked(Counter(character for label in labels for character in set(label)), "character", "hashtags")
+    firsts = Counter(character for label in samples[0] for character in set(label))
+    characters = _ranked(firsts, "character", "hashtags")
     with style.figure() as fig:
         ax = fig.subplots()
         ax.fill_between(characters["rank"], characters["hashtags"], step="mid", color=style.GREY, linewidth=0)

@@ -2,10 +2,11 @@ from collections import defaultdict
 from random import Random
 from statistics import fmean
 
-from skipyard.papers.arrays import figures as arrays_figures
+from analysis import style
 from skipyard.papers.arrays.rings import stale_tables
 from skipyard.papers.arrays.trials import Job, measure
-from skipyard.papers.frame import Setup, reproduce
+from skipyard.papers.reproduction import reproduce
+from skipyard.papers.setup import Setup
 from topologies.overlays.chord.ids import CIRCLE
 
 
@@ -31,8 +32,8 @@ def test_stale_tables_have_right_neighbours_and_the_ratio_of_dead_fingers():
 def test_a_small_reproduction_draws_every_figure_and_fails_transfers_only_with_stale_fingers(tmp_path, monkeypatch):
     drawn = {}
     monkeypatch.setattr("emulator.engines.machine.cores", lambda: 1)
-    monkeypatch.setattr(arrays_figures.style, "save", lambda figure, data, folder, name: drawn.update({name: data}))
-    claims = reproduce("arrays", Setup(nodes=16), tmp_path / "out")
+    monkeypatch.setattr(style, "save", lambda figure, data, folder, name: drawn.update({name: data}))
+    claims = reproduce("arrays", Setup(nodes=16, graphs=2), tmp_path / "out")
     assert {name.split("-")[0] for name in drawn} >= {
         f"fig{n}" for n in (6, "7a", "7b", "7c", "8a", "8b", "8c", "9a", "9b", 10)
     }
