@@ -17,6 +17,8 @@ def first_value(index: int) -> str:
 
 
 class Draws:
+    """The operations for one network, with what it takes to keep its arrays sorted."""
+
     def __init__(self, settings: Arrays) -> None:
         self._settings = settings
         self._values: dict[Key, str] = {}

@@ -1,27 +1,28 @@
 """What each array element may rightly hold, given the writes that were issued and the nodes that have gone.
 
 - A write without an acknowledgement may take effect at any time until the network is quiet again, or never.
-- An acknowledged write rules out those that were acknowledged before it began, unless their versions are higher.
-- It may be lost only if every node that was seen with it has ended, or may have handed it to one that has.
+- An acknowledged write rules out every lower version. An append that is ruled out so must turn up at another index.
+- It may be lost only as `Promise` allows.
 - Once the network has settled, what the holders agree on becomes the one right value, if it is among the allowed.
 
 Time here is the order in which the workload learns of things.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import count
+from typing import NamedTuple
 
-from emulator.workloads.members import Members
-from topologies.overlays.chord.ids import distance
-from topologies.services.arrays.elements import Element, Key, Version
-from topologies.services.arrays.node import ArrayNode
+from emulator.workloads.arrays.promise import Promise
+from topologies.services.arrays.elements import Element, Key, Placement, Version
 
 
 @dataclass(slots=True, eq=False)
 class Write:
+    """A put, delete or append, as its issuer has told of it. Only an acknowledged one has a `version`."""
+
     value: str | None
     issued: int
     acknowledged: float = math.inf
@@ -29,6 +30,7 @@ class Write:
     is_firm: bool = False
     """It was made or confirmed in a quiet network, so no other copy of its element is about."""
     is_append: bool = False
+    is_counted_lost: bool = False
     witnesses: dict[int, int] = field(default_factory=dict)
     """The nodes that have held it, with when each was last seen to."""
 
@@ -36,28 +38,41 @@ class Write:
         return other.acknowledged < self.issued and (other.version or ()) < (self.version or ())
 
 
+class Loss(NamedTuple):
+    """An acknowledged write that can no longer be read, though no later one has replaced it."""
+
+    key: Key
+    value: str | None
+    is_allowed: bool
+
+
+class Settlement(NamedTuple):
+    """What has become of the acknowledged writes since the network was last quiet."""
+
+    losses: list[Loss]
+    moved_appends: int
+    """Those that are now at another index than was acknowledged."""
+    repeated_appends: int
+    """Those that are stored at more than one index."""
+
+
 class History:
-    def __init__(self, protocol: type[ArrayNode], members: Members, copies: int) -> None:
+    """The writes to all arrays of one network."""
+
+    def __init__(self, place: Placement, promise: Promise) -> None:
         self.writes: dict[Key, list[Write]] = {}
         self.lost: set[Key] = set()
         """The elements whose last acknowledged write did not survive, and that have not been written since."""
         self.loose_appends: dict[str, set[str | None]] = defaultdict(set)
         """By array: values that may be at any index which was vacant."""
-        self._protocol = protocol
-        self._members = members
-        self._copies = copies
+        self._place = place
+        self._promise = promise
         self._ticks = count(1)
-        self._ended: dict[int, int] = {}
-        self._members_version = members.version
         self._at_owners: dict[Key, Element | None] = {}
         """As of the last census."""
 
     def now(self) -> int:
-        now = next(self._ticks)
-        if self._members_version != self._members.version:
-            self._members_version = self._members.version
-            self._ended = {node: self._ended.get(node, now) for node, one in self._members.items() if one.has_ended}
-        return now
+        return next(self._ticks)
 
     # What happens
 
@@ -84,23 +99,24 @@ class History:
             if element is not None and write.version == element.version:
                 write.witnesses[node] = self.now()
 
-    def settle(self) -> None:
+    def settle(self) -> Settlement:
         """The last census is final. An element that it found wrong stays wrong."""
-        now = self.now()
+        settlement, now = self._account(), self.now()
+        self.lost.update(loss.key for loss in settlement.losses)
         for key, element in self._at_owners.items():
-            value = element.value if element else None
-            if not self.allows(key, value):
+            if not self.allows(key, element):
                 continue
-            if self._has_lost_a_write(key, value):
-                self.lost.add(key)
             if element is None:
                 self.writes[key] = []
             else:
                 last = next((write for write in self.writes[key] if write.version == element.version), None)
-                witnesses = last.witnesses if last else {}
-                self.writes[key] = [Write(value, now, now, element.version, is_firm=True, witnesses=witnesses)]
+                firm = Write(element.value, now, now, element.version, is_firm=True, is_append=element.is_append)
+                firm.witnesses = last.witnesses if last else {}
+                self.writes[key] = [firm]
         self._at_owners.clear()
         self.loose_appends.clear()
+        self._promise.begin_quiet()
+        return settlement
 
     # What follows from it
 
@@ -109,13 +125,17 @@ class History:
         writes = self.writes.get(key, [])
         return self._outcomes(key, [write for write in writes if write.acknowledged < since])
 
-    def allows(self, key: Key, value: str | None) -> bool:
-        """Whether `value` is current, or is what would be left after a loss that no protocol could prevent."""
-        if value in self.current(key):
-            return True
-        writes = self.writes.get(key, [])
-        safe = [write for write in writes if write.version is not None and not self._may_be_lost(key, write)]
-        return value in self._outcomes(key, safe)
+    def allows(self, key: Key, element: Element | None) -> bool:
+        """Whether a settled network may hold this: it is current, or is what an allowed loss would leave."""
+        value, version = (element.value, element.version) if element else (None, ())
+        acknowledged = [write for write in self.writes.get(key, ()) if write.version is not None]
+
+        def follows_from(certain: list[Write]) -> bool:
+            return value in self._outcomes(key, certain) and all((write.version or ()) <= version for write in certain)
+
+        return follows_from(acknowledged) or follows_from(
+            [one for one in acknowledged if not self._may_be_lost(key, one)]
+        )
 
     def is_used(self, key: Key) -> bool:
         return any(write.version is not None for write in self.writes.get(key, ()))
@@ -127,31 +147,36 @@ class History:
             values |= self.loose_appends[key[0]]
         return values if certain else values | {None}
 
-    def _has_lost_a_write(self, key: Key, value: str | None) -> bool:
-        """Whether some acknowledged write is neither there, nor replaced by one that may have come after it."""
-        writes = self.writes[key]
-        survivors = [write for write in writes if write.value == value]
-        return any(
-            write.value != value and (write.is_append or all(other.acknowledged < write.issued for other in survivors))
-            for write in writes
-            if write.version is not None
-            and not any(write.acknowledged < later.issued and later.version and not later.is_append for later in writes)
-        )
-
     def _may_be_lost(self, key: Key, write: Write) -> bool:
-        self.now()
-        at = self._protocol.place(*key)
-        witnesses = write.witnesses.items()
-        return bool(witnesses) and all(
-            node in self._ended or self._may_have_passed_on(node, at, seen) for node, seen in witnesses
-        )
+        return bool(write.witnesses) and self._promise.allows_loss_at(self._place(*key), write.witnesses)
 
-    def _may_have_passed_on(self, witness: int, at: int, seen: int) -> bool:
-        """A node gives up a copy only if enough others are closer to it, and only to one of those."""
-        distances = {
-            node: distance(self._protocol.peer_of(member.profile)[0], at)
-            for node, member in self._members.items()
-            if self._ended.get(node, math.inf) > seen or node == witness
-        }
-        closer = [node for node, away in distances.items() if away < distances[witness]]
-        return len(closer) >= self._copies and any(node in self._ended for node in closer)
+    def _account(self) -> Settlement:
+        losses, moved = [], 0
+        stored = Counter((one.array, one.version) for one in self._at_owners.values() if one and one.is_append)
+        for key, element in self._at_owners.items():
+            for write in self._missing(key, element):
+                if write.is_append and (key[0], write.version) in stored:
+                    moved += 1
+                    continue
+                is_outranked = element is not None and (write.version or ()) < element.version
+                if write.is_append and is_outranked:
+                    is_allowed = self._promise.allows_losses  # It may have moved to nodes that no census saw it at.
+                else:
+                    is_allowed = self._promise.allows_rivals if is_outranked else self._may_be_lost(key, write)
+                write.is_counted_lost = True
+                losses.append(Loss(key, write.value, is_allowed))
+        return Settlement(losses, moved, sum(indices > 1 for indices in stored.values()))
+
+    def _missing(self, key: Key, element: Element | None) -> Iterator[Write]:
+        """The acknowledged writes that are not at `key`, and that no later put or delete has done away with."""
+        value, writes = element.value if element else None, self.writes[key]
+        for write in writes:
+            if write.version is None or write.value == value or write.is_counted_lost:
+                continue
+            others = [other for other in writes if not other.is_append]
+            if not any(
+                (other.version and write.acknowledged < other.issued)
+                or (other.value == value and write.issued < other.acknowledged)
+                for other in others
+            ):
+                yield write

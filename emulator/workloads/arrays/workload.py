@@ -12,9 +12,10 @@ import msgspec
 
 from emulator.config.scenario import ArrayOperation, Scenario
 from emulator.errors import BadInput
-from emulator.workloads.arrays.census import IdealArrays
+from emulator.workloads.arrays.census import IdealArrays, name_of
 from emulator.workloads.arrays.draws import Draws
-from emulator.workloads.arrays.history import History, Write
+from emulator.workloads.arrays.history import History, Loss, Write
+from emulator.workloads.arrays.promise import Promise
 from emulator.workloads.base import Judgement, Request, Workload
 from emulator.workloads.members import Member, Members
 from topologies.common.protocol import Ideal, Profile, Protocol, Result, Settings
@@ -30,18 +31,25 @@ QUIET_ORDER = ("delete", "get", "put", "append", "scan", "search-binary", "searc
 
 
 class ArrayWorkload(Workload):
+    """Draws operations on the arrays. Strict recall counts the elements that each was to read, find or write."""
+
+    lost_writes: int
+
     def __init__(self, scenario: Scenario, protocol: type[Protocol], members: Members) -> None:
         super().__init__(scenario, protocol, members)
         if not issubclass(protocol, ArrayNode):
             raise BadInput(f'{protocol.__name__} has workload = "array", so it must derive from ArrayNode.')
         self._method = protocol
-        self.history = History(protocol, members, scenario.replicas)
+        self._promise = Promise(protocol, members, scenario.replicas)
+        self.history = History(protocol.place, self._promise)
         self._draws = Draws(scenario.arrays)
         self._open: dict[int, tuple[int, Write | None]] = {}
         """By the `id` of a request: when it was made, and the write that it stands for."""
         self._ring: tuple[int, IdealRing] | None = None
         self._quiet_version: int | None = None
-        self._newly_lost = 0
+        self.lost_writes = 0
+        self._problems: list[str] = []
+        self._warnings: list[str] = []
         if scenario.bootstrap == "preload":
             for put in self._draws.first_contents():
                 write = self.history.begin(key := (put.array, put.index), put.value, self.history.now())
@@ -70,26 +78,47 @@ class ArrayWorkload(Workload):
         return self._ring[1]
 
     def ideal(self, profiles: Sequence[Profile], settings: Settings) -> Ideal:
-        return IdealArrays(self.ring, self.history, self._method.place, settings.replicas)
+        is_actual = list(profiles) == [member.profile for member in self.members.running()]
+        ring = self.ring if is_actual else self._method.ideal(profiles, settings)
+        return IdealArrays(ring, self.history, self._method.place, settings.replicas, is_actual)
 
     @property
     def truth_version(self) -> object:
         return self.members.version, len(self.history.writes)
 
+    def note(self, event: str, node: int, at_s: float) -> None:
+        self._promise.note(event, node, self.history.now())
+
     def begin_quiet(self) -> None:
         """The network has settled, so each element has one right value from here on."""
-        lost_before = len(self.history.lost)
-        self.history.settle()
-        self._newly_lost += len(self.history.lost) - lost_before
+        losses, moved_appends, repeated_appends = self.history.settle()
         self._quiet_version = self.members.version
+        self.lost_writes += len(losses)
+        if broken := [loss for loss in losses if not loss.is_allowed]:
+            self._problems.append(
+                f"{len(broken):,} acknowledged writes were lost that should have survived, "
+                f"such as {_described_loss(broken[0])}."
+            )
+        if allowed := [loss for loss in losses if loss.is_allowed]:
+            self._warnings.append(
+                f"{len(allowed):,} acknowledged writes were lost, such as {_described_loss(allowed[0])}: all their "
+                "copies went at once, or a rival that had not met them won. Answers were checked against what was "
+                "left, and recall counts the loss."
+            )
+        if moved_appends:
+            self._warnings.append(
+                f"{moved_appends:,} appends met a rival at the index that was acknowledged, and are now at a later one."
+            )
+        if repeated_appends:
+            self._warnings.append(f"{repeated_appends:,} appends are stored at more than one index.")
+
+    def problems(self) -> list[str]:
+        problems, self._problems = self._problems, []
+        return problems
 
     def warnings(self) -> list[str]:
-        lost, self._newly_lost = self._newly_lost, 0
-        text = (
-            f"{lost:,} array elements lost an acknowledged write: all its copies went at once, or a rival write "
-            "that had not met it won. Answers were checked against what was left, and recall counts the loss."
-        )
-        return [text] if lost else []
+        warnings, self._warnings = self._warnings, []
+        return warnings
 
     @property
     def _is_quiet(self) -> bool:
@@ -161,6 +190,9 @@ class ArrayWorkload(Workload):
         else:
             is_right = is_complete and self._judge_write(operation, answer, since, write)
             expected, found, lost = 1, int(is_right), 0
+        if self._is_quiet and isinstance(operation, Put | Delete | Append) and is_right:
+            holders = self.ring.holders(self._method.place(array, answer.elements[0][0]), self.scenario.replicas)
+            is_right = set(answer.holders) == set(holders)
         if self._is_quiet and not isinstance(operation, Find):
             owners = {self.ring.owner(self._method.place(array, index)) for index, _ in answer.elements}
             is_right = is_right and result.deliveries.keys() == owners
@@ -201,6 +233,10 @@ class ArrayWorkload(Workload):
             key, is_right = (operation.array, operation.index), (index, value) == (operation.index, write.value)
         history.acknowledge(key, write, answer.version, answer.holders, self._is_quiet)
         return is_right
+
+
+def _described_loss(loss: Loss) -> str:
+    return f"the deletion of {name_of(loss.key)}" if loss.value is None else f"{name_of(loss.key)} = {loss.value!r}"
 
 
 def _span(scan: Scan) -> range:

@@ -1,4 +1,4 @@
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 import pytest
 from hypothesis import given
@@ -6,9 +6,11 @@ from hypothesis import strategies as st
 
 from tests.support import ask, network_of, run, settle
 from topologies.overlays.chord.ids import is_within
-from topologies.services.arrays.elements import Element
+from topologies.services.arrays.departure import Bequest
+from topologies.services.arrays.elements import Element, Store
 from topologies.services.arrays.methods import DistributedArray, reversed_bits
 from topologies.services.arrays.operations import Append, Delete, Find, Get, Put, Scan
+from topologies.services.arrays.replicas import Taken
 from topologies.services.arrays.walks import Bisect, SeekEnd
 
 METHODS = ["array", "array-successor", "array-dht"]
@@ -31,7 +33,7 @@ def do(network, operation, source=None):
     source = network.members.running()[0].node if source is None else source
     query = ask(network, network.workload.request(operation, source))
     assert query.result.outcome == "complete"
-    return query.result.value.elements
+    return query.judgement.details["elements"]
 
 
 def holders(network, index, array="array-0", copies=3):
@@ -158,7 +160,7 @@ def test_a_put_that_waited_at_a_paused_owner_does_not_undo_a_later_delete():
         assert do(network, Get("array-0", 5)) == [(5, None)]
 
 
-def test_after_a_partition_the_later_put_and_the_earlier_append_win():
+def test_after_a_partition_the_later_put_wins_and_the_later_append_moves_on():
     with network_of("array", 16, queries={"timeout_s": 60}, **SMALL) as network:
         side = frozenset(holders(network, 5, copies=8))
         inside, outside = min(side), min(set(range(16)) - side)
@@ -174,9 +176,75 @@ def test_after_a_partition_the_later_put_and_the_earlier_append_win():
         network.heal(side)
         assert settle(network)
         assert do(network, Get("array-0", 5)) == [(5, "last")]
-        assert do(network, Scan("log", 0, 1)) == [(0, "earlier"), (1, None)]
+        assert do(network, Scan("log", 0, 2)) == [(0, "earlier"), (1, "later"), (2, None)]
         network.workload.begin_quiet()
-        assert network.workload.history.lost == {("log", 0)}
+        assert network.workload.lost_writes == 0
+        assert network.workload.warnings()[0].startswith("1 appends met a rival")
+
+
+@pytest.mark.parametrize(
+    ("rival", "displaced"), [((-5, 1), ["mine"]), ((-15, 1), ["rival"]), ((5, 1), ["mine"]), ((15, 1), [])]
+)
+def test_only_a_later_put_does_away_with_an_append(rival, displaced):
+    for copies in permutations([Element("log", 0, "mine", (-10, 0)), Element("log", 0, "rival", rival)]):
+        saved = []
+        Store(DistributedArray.place, saved.append).merge(copies)
+        assert [element.value for element in saved] == displaced
+
+
+def test_a_put_replaces_an_append_whose_issuers_clock_is_ahead():
+    with network_of("array", 12, **SMALL) as network:
+        network.engine.nodes[0].protocol.clock.witness(10**12)
+        do(network, Append("log", "old"), source=0)
+        do(network, Put("log", 0, "new"), source=1)
+        network.sleep(10)
+        assert do(network, Scan("log", 0, 1)) == [(0, "new"), (1, None)]
+
+
+@pytest.mark.parametrize(
+    ("engine", "replicas", "staying", "links"),
+    [
+        ("sim", 3, 12, {}),
+        ("sim", 1, 1, {"latency_ms": 20, "jitter_ms": 20, "loss": 0.1, "duplicates": 0.1}),
+        ("process", 1, 4, {}),
+    ],
+)
+def test_nothing_is_lost_when_most_nodes_leave_politely_at_once(engine, replicas, staying, links):
+    with network_of("array", 24, engine=engine, replicas=replicas, network=links, **SMALL) as network:
+        for node in range(staying, 24):
+            network.leave(node)
+        assert settle(network)
+        assert do(network, Scan("array-0", 0, 31)) == [(index, f"{index:010}") for index in range(32)]
+
+
+def test_a_leaving_node_goes_round_heirs_that_have_just_crashed():
+    with network_of("array", 12, replicas=1, **SMALL) as network:
+        owner, *heirs = holders(network, 5, copies=4)
+        for node in heirs:
+            network.kill(node)
+        network.leave(owner)
+        assert settle(network)
+        assert do(network, Get("array-0", 5)) == [(5, "0000000005")]
+
+
+def test_a_leaving_owner_acknowledges_no_write_that_its_bequest_lacks():
+    with network_of("array", 12, replicas=1, network={"latency_ms": 50}, **SMALL) as network:
+        owner, heir = holders(network, 5, copies=2)
+        network.leave(owner)
+        do(network, Put("array-0", 5, "meanwhile"), heir)
+        assert settle(network)
+        assert do(network, Get("array-0", 5)) == [(5, "meanwhile")]
+
+
+def test_an_heir_keeps_what_the_leaving_node_had_acknowledged_before_it_left():
+    with network_of("array", 12, replicas=1, **SMALL) as network:
+        owner, heir = holders(network, 5, copies=2)
+        protocol, element = network.engine.nodes[heir].protocol, Element("array-0", 5, "0000000005", (0, 0))
+        network.pause(owner)
+        protocol.handlers[Bequest](owner, Bequest([element]))
+        network.sleep(0.01)
+        protocol.handlers[Taken](owner, Taken(0, [element]))
+        assert element in protocol.store.elements.values()
 
 
 def test_both_engines_give_the_same_answers_and_counts():

@@ -1,7 +1,8 @@
 """Elements, their versions, and one node's share of them.
 
 Of two copies of an element the higher version wins, wherever and in whatever order they meet. A deleted element
-stays as a copy without a value, or an older copy would bring it back.
+stays as a copy without a value, or an older copy would bring it back. An append that loses to an earlier write was
+not overwritten by it but displaced, and is to be stored at another index.
 """
 
 from collections.abc import Callable, Iterable
@@ -19,6 +20,8 @@ Placement = Callable[[str, int], int]
 
 
 class Element(Struct, frozen=True, array_like=True):
+    """One copy of what is at an index of an array."""
+
     array: str
     index: int
     value: str | None
@@ -27,6 +30,15 @@ class Element(Struct, frozen=True, array_like=True):
     @property
     def key(self) -> Key:
         return self.array, self.index
+
+    @property
+    def stamp_us(self) -> int:
+        """When it was written, by its issuer's clock."""
+        return abs(self.version[0])
+
+    @property
+    def is_append(self) -> bool:
+        return self.version[0] < 0
 
 
 class Clock:
@@ -54,10 +66,13 @@ class Clock:
 
 
 class Store:
-    def __init__(self, place: Placement) -> None:
+    """The copies that one node holds, with their IDs."""
+
+    def __init__(self, place: Placement, on_displaced: Callable[[Element], None]) -> None:
         self.elements: dict[Key, Element] = {}
         self.ids: dict[Key, int] = {}
         self._place = place
+        self._on_displaced = on_displaced
 
     def merge(self, elements: Iterable[Element]) -> bool:
         """Whether any of them was news."""
@@ -65,9 +80,12 @@ class Store:
         for element in elements:
             held = self.elements.get(key := element.key)
             if held is None:
-                self.ids[key] = self._place(*key)
-            if held is None or held.version < element.version:
-                self.elements[key], changed = element, True
+                self.elements[key], self.ids[key], changed = element, self._place(*key), True
+            elif held.version != element.version:
+                loser, winner = (held, element) if held.version < element.version else (element, held)
+                self.elements[key], changed = winner, changed or winner is element
+                if loser.is_append and winner.stamp_us <= loser.stamp_us:
+                    self._on_displaced(loser)
         return changed
 
     def remove(self, key: Key) -> None:

@@ -3,8 +3,9 @@
 from functools import lru_cache
 from typing import ClassVar
 
-from topologies.overlays.chord.ids import BITS, CIRCLE, hashed
+from topologies.overlays.chord.ids import CIRCLE
 from topologies.overlays.chord.table import FingerRule
+from topologies.overlays.key_space import BITS, hashed
 from topologies.services.arrays.node import ArrayNode
 
 _origin = lru_cache(maxsize=1024)(hashed)
@@ -16,6 +17,8 @@ def reversed_bits(index: int) -> int:
 
 
 class DistributedArray(ArrayNode):
+    """The paper's method: an element lies at its reversed index, and fingers stop short of their marks."""
+
     finger_rule: ClassVar[FingerRule] = "predecessor"
 
     @staticmethod
@@ -24,12 +27,14 @@ class DistributedArray(ArrayNode):
 
 
 class SuccessorFingerArray(DistributedArray):
-    """The paper's "untuned DA"."""
+    """The same placement with Chord's usual fingers: the paper's "untuned DA"."""
 
     finger_rule: ClassVar[FingerRule] = "successor"
 
 
 class DhtArray(ArrayNode):
+    """The baseline: a plain DHT, in which every element is hashed by itself."""
+
     finger_rule: ClassVar[FingerRule] = "successor"
 
     @staticmethod

@@ -1,6 +1,6 @@
 """A node that holds array elements and issues operations. A method adds the placement and the finger rule."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
@@ -9,7 +9,9 @@ from msgspec.structs import replace
 
 from topologies.common.protocol import Host, Load, Profile, Settings
 from topologies.overlays.chord.table import Table
+from topologies.services.arrays.departure import Departure
 from topologies.services.arrays.elements import Clock, Element, Store
+from topologies.services.arrays.moves import Moves
 from topologies.services.arrays.operations import AnyOperation
 from topologies.services.arrays.pending import Issuer, PendingOperation, Visit, Visited
 from topologies.services.arrays.replicas import Replicas
@@ -17,6 +19,8 @@ from topologies.services.arrays.walks import Claim, Write
 
 
 class ArrayNode(Issuer):
+    """A member of the ring that answers for the elements at its IDs, and keeps copies of its successors'."""
+
     workload: ClassVar[str] = "array"
     query_type: ClassVar[Any] = AnyOperation
     preload_type: ClassVar[Any] = tuple[Table, list[Element]]
@@ -24,8 +28,10 @@ class ArrayNode(Issuer):
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
         self.clock = Clock(host)
-        self.store = Store(self.place)
+        self.moves = Moves(self)
+        self.store = Store(self.place, self.moves.add)
         self.replicas = Replicas(self, self.store, self.clock)
+        self.departure = Departure(self, self.replicas)
         self.pending: dict[int, PendingOperation] = {}
         self.handle(Visit, self.on_lookup)
         self.handle(Visited, self._on_visited)
@@ -41,16 +47,15 @@ class ArrayNode(Issuer):
         self.store.merge(elements)
         self.replicas.become_ready()
 
-    def leave(self) -> None:
-        super().leave()
-        self.replicas.leave()
+    def hand_over(self, done: Callable[[], None]) -> None:
+        self.departure.begin(self._held(), done)
 
     def ask(self, number: int, query: Any) -> None:
         PendingOperation(self, number, query).start()
 
     def entries(self) -> Sequence[str]:
         """Replicas are listed too, since a write is only as safe as they are."""
-        return [json.encode(element).decode() for element in self.store.elements.values()]
+        return [json.encode(element).decode() for element in self._held()]
 
     def load(self) -> Load:
         load = super().load()
@@ -58,13 +63,16 @@ class ArrayNode(Issuer):
         load.replica_ids = sum(held.value is not None for held in self.store.elements.values()) - load.stored_ids
         return load
 
+    def _held(self) -> list[Element]:
+        return [*self.store.elements.values(), *self.moves.elements]
+
     # As an owner
 
     def on_neighbours(self) -> None:
         self.replicas.review()
 
     def on_arrival(self, lookup: Visit) -> None:
-        if not self.replicas.is_ready:
+        if not self.replicas.is_ready or (self.replicas.is_leaving and isinstance(lookup.walk, Write | Claim)):
             return  # Better no answer than a wrong one: the issuer asks again.
         # A loop, since the next elements may be here as well, and any number of them.
         while True:
@@ -82,7 +90,7 @@ class ArrayNode(Issuer):
         element = self.store.elements.get((visit.array, walk.index))
         if isinstance(walk, Write | Claim):
             written = Element(visit.array, walk.index, walk.value, walk.version)
-            if element in (None, written) or (isinstance(walk, Write) and element and element.version < walk.version):
+            if element in (None, written) or (isinstance(walk, Write) and element and walk.is_later_than(element)):
                 self.store.merge([written])
                 self.replicas.copy(written, partial(self._report, visit, written, tuple(self.replicas.replica_set)))
                 return written
@@ -98,3 +106,5 @@ class ArrayNode(Issuer):
         self.clock.witness(report.time_us)
         if operation := self.pending.get(report.number):
             operation.on_visited(sender, report)
+        else:
+            self.moves.on_visited(report)

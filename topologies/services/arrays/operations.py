@@ -6,20 +6,26 @@ from topologies.services.arrays.elements import Version
 
 
 class Operation(Struct, frozen=True, array_like=True, tag=True):
+    """What a node can be asked to do with the array of this name."""
+
     array: str
 
 
 class Get(Operation, frozen=True):
+    """Reads one element."""
+
     index: int
 
 
 class Put(Operation, frozen=True):
+    """Writes one element."""
+
     index: int
     value: str
 
 
 class Delete(Operation, frozen=True):
-    """Leaves a gap: no other element moves."""
+    """Removes one element and leaves a gap: no other element moves."""
 
     index: int
 
@@ -31,7 +37,7 @@ class Append(Operation, frozen=True):
 
 
 class Scan(Operation, frozen=True):
-    """The paper's sequential access."""
+    """Reads a range of indices in ascending order: the paper's sequential access."""
 
     first: int
     last: int

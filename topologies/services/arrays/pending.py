@@ -17,6 +17,8 @@ from topologies.services.arrays.walks import AnyWalk, Bisect, Claim, Read, SeekE
 
 
 class Visit(Lookup, frozen=True, kw_only=True):
+    """From the issuer to the owner of a walk's element, and from there on to the owner of the next."""
+
     issuer: int
     number: int
     leg: int
@@ -26,6 +28,8 @@ class Visit(Lookup, frozen=True, kw_only=True):
 
 
 class Visited(Message, frozen=True):
+    """From an owner to the issuer, after each visit. After a write, only once the `replica_set` has it too."""
+
     number: int
     leg: int
     index: int
@@ -143,7 +147,7 @@ class PendingOperation(Search):
             claim = Claim(end, self._operation.value, (-self._issuer.clock.stamp(), self._issuer.node))
             self._begin_leg(claim, self._reports[end][0], UPKEEP if self.retries else self.number, is_counted=True)
         elif isinstance(walk, Write) and element and element.version != walk.version:
-            self._issuer.clock.witness(element.version[0])
+            self._issuer.clock.witness(element.stamp_us)
             self._visits -= 1
             self._begin_leg(Write(walk.index, walk.value, self._new_version()), owner, UPKEEP, is_counted=False)
         else:

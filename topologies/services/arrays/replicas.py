@@ -5,6 +5,7 @@
   the IDs that both should hold. They swap what differs, and news makes a node compare again, so it spreads.
 - An element that a node should not hold is handed on towards its owner. It is dropped only once `replicas` closer
   nodes have acknowledged it, since those that seem to make this copy needless may be dead.
+- A node that is leaving acknowledges nothing.
 """
 
 from collections import defaultdict
@@ -20,21 +21,29 @@ COPIES_TO_GIVE_UP = 3
 
 
 class Copy(Message, frozen=True):
+    """From an owner to each of its replicas, on a write."""
+
     ack_id: int
     element: Element
     holders: tuple[int, ...]
 
 
 class Copied(Message, frozen=True):
+    """From a replica to the owner, once it has stored a `Copy`."""
+
     ack_id: int
 
 
 class Compare(Message, frozen=True):
+    """To the neighbour on either side, in each round of repair until they agree on the `arc` that they share."""
+
     arc: Arc
     digest: int
 
 
 class Contents(Message, frozen=True):
+    """The answer to a `Compare`."""
+
     arc: Arc
     digest: int
     time_us: int
@@ -43,21 +52,32 @@ class Contents(Message, frozen=True):
 
 
 class Offer(Message, frozen=True):
+    """The answer to `Contents` that lack something, with what they lack."""
+
     elements: list[Element]
 
 
 class Handover(Message, frozen=True):
+    """From a node that should not hold these elements to nodes closer to them, in each round of repair."""
+
+    epoch: int
     elements: list[Element]
 
 
 class Taken(Message, frozen=True):
+    """The answer to a `Handover`, once it is stored."""
+
+    epoch: int
     elements: list[Element]
 
 
 class Replicas:
+    """One node's part in copying, comparing and handing on elements."""
+
     def __init__(self, node: ChordNode, store: Store, clock: Clock) -> None:
         self.is_ready = False
         """Whether this node has taken over its elements, so that it may answer for them."""
+        self.is_leaving = False
         self._node = node
         self._host = node.host
         self._copies = node.settings.replicas
@@ -66,6 +86,8 @@ class Replicas:
         self._agreed: set[int] = set()
         self._handed: dict[Key, set[int]] = {}
         """In this round, with the nodes that have yet to acknowledge each."""
+        self._epoch = 0
+        """Counts inheritances. What a node had taken before it left its elements to this one, it holds no longer."""
         self._next_round: Timer | None = None
         self._ack_ids = 0
         self._writes: dict[int, tuple[set[int], Timer, Callable[[], None]]] = {}
@@ -88,9 +110,10 @@ class Replicas:
             self._host.report_joined()
             self._host.after(self._node.settings.refresh_period_s, self._refresh)
 
-    def leave(self) -> None:
-        for _, heir in self._node.ring.table.predecessors[:1]:
-            self._host.send(heir, Offer(list(self._store.elements.values())))
+    def inherit(self, elements: list[Element]) -> None:
+        self._epoch += 1
+        self._handed = {}
+        self._take(elements)
 
     # Writes
 
@@ -117,6 +140,8 @@ class Replicas:
         self._writes[copy.ack_id] = awaited, timer, then
 
     def _on_copy(self, sender: int, copy: Copy) -> None:
+        if self.is_leaving:
+            return
         self._store.merge([copy.element])
         self._host.send(sender, Copied(copy.ack_id))
         # An owner that sees the ring differently may have missed a holder, or taken this node for one.
@@ -164,7 +189,7 @@ class Replicas:
             self._handed[element.key] = set(takers)
             for taker in takers:
                 strays[taker].append(element)
-        messages += [(taker, Handover(elements)) for taker, elements in strays.items()]
+        messages += [(taker, Handover(self._epoch, elements)) for taker, elements in strays.items()]
         for to, message in messages:
             self._host.send(to, message)
             if is_repeat and not self.is_ready:
@@ -206,12 +231,13 @@ class Replicas:
         self._take(offer.elements)
 
     def _on_handover(self, sender: int, handover: Handover) -> None:
-        self._take(handover.elements)
-        self._host.send(sender, Taken(handover.elements))
+        if not self.is_leaving:
+            self._take(handover.elements)
+            self._host.send(sender, Taken(handover.epoch, handover.elements))
 
     def _on_taken(self, sender: int, taken: Taken) -> None:
         store, held = self._store, self._node.ring.table.arc(self._copies)
-        for element in taken.elements:
+        for element in taken.elements if taken.epoch == self._epoch else ():
             key = element.key
             if key in self._handed and store.elements.get(key) == element:
                 self._handed[key].discard(sender)

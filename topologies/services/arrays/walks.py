@@ -19,10 +19,14 @@ def pivot(low: int, high: int, aligned: bool) -> int:
 
 
 class Walk(Struct, frozen=True, array_like=True, tag=True):
+    """An operation's next visit, and all that it needs to go on from there."""
+
     index: int
 
 
 class Read(Walk, frozen=True):
+    """Visits every index up to `last`."""
+
     last: int
 
     def after(self, element: Element | None) -> "Read | None":
@@ -70,10 +74,13 @@ class SeekEnd(Walk, frozen=True):
 
 
 class Write(Walk, frozen=True):
-    """The issuer fixes the version, so a write that arrives twice, or late, changes nothing."""
+    """Sets or deletes one element. The issuer fixes the version, so a repeated or late write changes nothing."""
 
     value: str | None
     version: Version
+
+    def is_later_than(self, element: Element) -> bool:
+        return self.version > (element.stamp_us, element.version[1])
 
     def after(self, element: Element | None) -> None:
         return None
