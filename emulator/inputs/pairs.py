@@ -6,7 +6,7 @@ from statistics import median
 
 from emulator.errors import BadInput
 from emulator.inputs.formats.cells import MISSING
-from emulator.inputs.formats.headers import UNIT_WORDS, describe_column, named, unit_of
+from emulator.inputs.formats.headers import UNIT_WORDS, describe_column, named, split_header, unit_of
 from emulator.inputs.formats.numbers import is_numeric, number_reader
 from emulator.inputs.formats.tables import SAMPLE_ROWS, Row, usual_width
 from emulator.inputs.formats.whole_table import Table
@@ -32,28 +32,19 @@ class Pairs:
 def find_pairs(table: Table) -> Pairs | None:
     """None if the table is better taken for a matrix."""
     width = usual_width(table.rows[:SAMPLE_ROWS])
-    if not 3 <= width <= _MAX_COLUMNS or (start := _first_pair(table.rows)) is None:
+    if not 3 <= width <= _MAX_COLUMNS:
         return None
-    rows = table.rows[start:]
-    above = [row for row in table.rows[:start][-1:] if len(row.cells) >= width]
-    header = next(iter(above or filter(_named_hosts, table.commented_headers)), None)
-    if header:
-        rows = [row for row in rows if row.cells != header.cells]
-        if (hosts := _named_hosts(header)) and not _names_the_rows(header, rows):
-            return Pairs(header, rows, hosts)
+    header, rows = split_header(table.rows, lambda row: len(row.cells) > 2 and _has_number(row.cells), _named_hosts, 3)
+    header = header or next(filter(_named_hosts, table.commented_headers), None)
+    if not rows:
+        return None
+    if header and (hosts := _named_hosts(header)) and not _names_the_rows(header, rows):
+        return Pairs(header, rows, hosts)
     sample = rows[:SAMPLE_ROWS]
     are_names = all(_is_name(row.cell(0)) and _is_name(row.cell(1)) for row in sample)
     are_ids = all(row.cell(0).isdigit() and row.cell(1).isdigit() for row in sample)
     if are_names or (are_ids and (len(rows) > width + 1 or _are_all_pairs(rows))):
         return Pairs(header, rows, (0, 1))
-    return None
-
-
-def _first_pair(rows: list[Row]) -> int | None:
-    for position, row in enumerate(rows[:SAMPLE_ROWS]):
-        follows_header = position > 0 and _named_hosts(rows[position - 1]) is not None
-        if len(row.cells) > 2 and _has_number(row.cells if follows_header else row.cells[2:]):
-            return position
     return None
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from emulator.errors import BadInput
 from emulator.inputs.formats.cells import CONTROL_CHARACTER, is_marked, is_number, without_hash
 from emulator.inputs.formats.files import MIB, open_input
-from emulator.inputs.formats.headers import describe_column, named, unit_of
+from emulator.inputs.formats.headers import describe_column, is_numbered, named, split_header, unit_of
 from emulator.inputs.formats.numbers import plain
 from emulator.inputs.formats.tables import SAMPLE_ROWS, SPACES, Row, usual_width
 from emulator.inputs.formats.times import UNIX_TIMES_S, is_absolute, is_time, moments
@@ -59,6 +59,8 @@ def read_query_log(path: Path) -> QueryLog:
         f"{times.description}, and the word from {describe_column(header, word)}: {len(queries):,} queries for "
         f"{len({text for _, text in queries}):,} distinct words over {plain(last_s - first_s)} s."
     )
+    if table.rows[0].line < (header or rows[0]).line:
+        how += f" Skipped the title {' '.join(table.rows[0].filled)[:40]!r}."
     if wordless := sum(row.times for row in rows) - len(queries):
         how += f" Skipped {wordless:,} with no word."
     if width > 2:
@@ -70,24 +72,18 @@ def _header_and_body(table: Table) -> tuple[Row | None, list[Row]]:
     rows = with_whole_dates(table)
     if table.separator == SPACES:
         rows = _with_whole_phrases(rows)
-    start = next((position for position, row in enumerate(rows) if _is_data(row)), None)
-    if start is None:
+    header, rows = split_header(rows, _is_data, _names_columns, min_width=2)
+    if not rows:
         raise BadInput("has no rows with a time and a word, such as `2024-01-31 12:00:00,owl` or `12.5,owl`")
-    while start and any(cell[:1].isdigit() for cell in rows[start - 1].cells) and not _is_numbered(rows[start - 1]):
-        start -= 1  # A query with a slip in its time, which gets its error later.
-    if start and len(rows[start - 1].cells) > 1:
-        header = rows[start - 1]
-        return header, [row for row in rows[start:] if row.cells != header.cells]
-    return next((row for row in table.commented_headers if named(row, _TIME_NAMES)), None), rows[start:]
+    return header or next(filter(_names_columns, table.commented_headers), None), rows
+
+
+def _names_columns(row: Row) -> bool:
+    return bool(named(row, _TIME_NAMES) and named(row, _WORD_NAMES))
 
 
 def _is_data(row: Row) -> bool:
-    return len(row.cells) > 1 and any(map(is_time, row.cells)) and not _is_numbered(row)
-
-
-def _is_numbered(row: Row) -> bool:
-    """What pandas calls columns that have no names."""
-    return row.filled == [str(number) for number in range(len(row.filled))]
+    return len(row.cells) > 1 and any(map(is_time, row.cells)) and not is_numbered(row)
 
 
 def _with_whole_phrases(rows: list[Row]) -> list[Row]:

@@ -38,6 +38,8 @@ class _Utf8Reader:
         # A chunk must not end within such a word, or just before it.
         while chunk and chunk[-1] in ":, [-NaInfity" and len(chunk) < 2 * size and (more := self._stream.read(1)):
             chunk += more
+        if len(chunk) < size:
+            chunk = chunk.rstrip().removesuffix("```")
         if "NaN" in chunk or "Infinity" in chunk:
             chunk = _PYTHON_NUMBER.sub("null", chunk)
         return chunk.encode(errors="replace")

@@ -29,9 +29,7 @@ def number_reader(cells: Iterable[str]) -> NumberReader:
     """Reads a cell, given its line. One file has one decimal mark, which its `cells` together must show."""
     marked = [cell for cell in cells if "," in cell or "." in cell]
     with_comma = min((cell for cell in marked if "," in cell and is_numeric(cell)), default=None)
-    has_decimal_comma = with_comma is not None and any(
-        _COMMA.fullmatch(cell) and not _POINT.fullmatch(cell) for cell in marked
-    )
+    has_decimal_comma = any(_COMMA.fullmatch(cell) and not _POINT.fullmatch(cell) for cell in marked)
     if with_comma and all(_COMMA.fullmatch(cell) and _POINT.fullmatch(cell) for cell in marked):
         raise BadInput(
             f"cannot tell whether the comma in {with_comma!r} marks decimals or thousands; "

@@ -68,11 +68,23 @@ def moments(cells: Collection[str], unit: str | None = None) -> Times:
     if 2 * sum(map(is_numeric, cells)) < len(cells) or all(map(_DIGITS_ONLY_DATE.fullmatch, cells)):
         return _dates(cells)
     read = number_reader(cells)
-    earliest = min(_readable(read, cells), default=0)
+    values = _readable(read, cells)
+    earliest = min(values, default=0)
+    if unit is None and _may_be_serial_dates(values):
+        raise BadInput(
+            f"cannot tell whether times like {earliest:.15g} are seconds or a spreadsheet's dates; name the unit in "
+            "a header, as in time_s or time_days"
+        )
     for candidate in [unit] if unit else ["seconds", "milliseconds", "microseconds", "nanoseconds"]:
         if UNIX_TIMES_S[0] <= earliest * UNITS_S[candidate] <= UNIX_TIMES_S[1]:
             return _scaled(read, candidate, f"Unix times in {candidate}")
     return _scaled(read, unit or "seconds", unit or "seconds")
+
+
+def _may_be_serial_dates(values: list[float]) -> bool:
+    """Spreadsheets count days from 1900, and a time of day is then a long fraction."""
+    is_this_century = all(36_526 <= value < 55_000 for value in values)
+    return is_this_century and any(round(value, 3) != value for value in values)
 
 
 def lengths(cells: Collection[str], unit: str | None = None) -> Times:

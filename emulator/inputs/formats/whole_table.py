@@ -2,13 +2,14 @@
 
 import re
 import sys
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice, takewhile
 
 from emulator.errors import BadInput
 from emulator.inputs.formats.files import MIB, InputFile, Line, Text
-from emulator.inputs.formats.headers import words_of
+from emulator.inputs.formats.headers import with_units_in_header, words_of
 from emulator.inputs.formats.json_text import is_json, json_rows
 from emulator.inputs.formats.tables import (
     SEPARATOR_NAMES,
@@ -90,7 +91,7 @@ def _choose_separator(lines: list[Line]) -> str:
 
 def _tidied(source: Iterable[Row]) -> list[Row]:
     """The rows without a margin of empty cells, or a last row of totals. Equal cells share their memory."""
-    rows = [Row(row.line, list(map(sys.intern, row.cells)), row.times) for row in source]
+    rows = [Row(row.line, list(map(sys.intern, _composed(row.cells))), row.times) for row in source]
     if len(rows) > 1 and rows[-1].is_total:
         rows.pop()
     margin = min((next(index for index, cell in enumerate(row.cells) if cell) for row in rows), default=0)
@@ -98,7 +99,12 @@ def _tidied(source: Iterable[Row]) -> list[Row]:
         del row.cells[:margin]
         while not row.cells[-1]:
             row.cells.pop()
-    return rows
+    return with_units_in_header(rows)
+
+
+def _composed(cells: list[str]) -> list[str]:
+    """A host is the same whether its accents are part of their letters or not."""
+    return cells if all(map(str.isascii, cells)) else [unicodedata.normalize("NFC", cell) for cell in cells]
 
 
 def with_whole_dates(table: Table) -> list[Row]:

@@ -23,7 +23,7 @@ _NUMBER = r"\d[\d.]*(?:[eE][-+]?\d+)?"
 _ASSIGNMENT = re.compile(r"\s*(?:val )?\w+(?:: [\w\[\](), .]+)? = ")
 _IN_BRACKETS = re.compile(r"(?:\w*[(\[]\s*)++.*[)\]],?")
 _BETWEEN_RECORDS = re.compile(r"(?<=[)\]])\s*,?\s*(?=(?:Row)?[(\[])")
-_FIELD = re.compile(rf"(?<![^\s,(\[])(?:(\w+)=)?(?:{_QUOTED}|([^\s,()\[\]][^,()\[\]]*+)(?!\())")
+_FIELD = re.compile(rf"(?<![^\s,;(\[])(?:(\w+)=)?(?:{_QUOTED}|([^\s,;()\[\]][^,;\t()\[\]]*+)(?!\())")
 _COUNTED_KEY = re.compile(rf"(?:{_QUOTED})\s*:\s*({_NUMBER})")
 _COUNTER = re.compile(rf"(?:\w+\((?:<.*>, )?)?\{{?(?:\s*{_COUNTED_KEY.pattern},?)++(?:\}}\)?)?")
 _BETWEEN_KEYS = re.compile(r"(?<=\d),")
@@ -45,11 +45,15 @@ def without_frames(lines: Iterable[Line], reading: Reading) -> Iterator[Line]:
 
 def are_records(sample: list[Line]) -> bool:
     """Whether the lines are like `(owl,3)`, `Row(tag='owl', n=3)` or `Counter({'owl': 3})`, one or many to a line."""
-    texts = [_without_assignment(line.text) for line in sample if not is_comment(line.text)]
+    texts = [_without_assignment(line.text) for line in sample if not is_comment(line.text) and _says_something(line)]
     if texts and all(map(_is_counter, texts)):
         return "{" in texts[0]
-    is_record = [_is_record(text) for text in texts]
-    return any(is_record) and sum(is_record[1:]) >= 0.8 * len(is_record[1:])
+    records = sum(map(_is_record, texts))
+    return records > 0 and 2 * records >= len(texts)
+
+
+def _says_something(line: Line) -> bool:
+    return re.search(r"\w", line.text) is not None
 
 
 def _without_assignment(text: str) -> str:
@@ -69,7 +73,7 @@ def _is_record(text: str) -> bool:
     return 0 < numbers < len(fields) or any(name for name, *_ in fields)
 
 
-def record_rows(lines: Iterable[Line]) -> Iterator[Row]:
+def record_rows(lines: Iterable[Line], reading: Reading) -> Iterator[Row]:
     has_header = False
     for number, text, times in lines:
         if is_comment(text):
@@ -79,6 +83,9 @@ def record_rows(lines: Iterable[Line]) -> Iterator[Row]:
             for piece, repeats in pieces(text, _BETWEEN_KEYS):
                 for single, double, count in _COUNTED_KEY.findall(piece):
                     yield Row(number, [unescaped(single or double), count], times * repeats)
+            continue
+        if not text.endswith((")", "]", "),", "],")):
+            reading.passed_over["other line"] += times  # A title, or what the program logged in between.
             continue
         for record, repeats in pieces(text, _BETWEEN_RECORDS):
             fields = _FIELD.findall(record)

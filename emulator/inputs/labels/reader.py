@@ -79,7 +79,7 @@ def _read_text(text: Text, column: str | None, reading: Reading) -> None:
     lines = printed.without_frames(text.lines(), reading)
     if printed.are_records(sample := first_lines(lines)):
         reading.form.append(f"printed pairs in {text.encoding_note}")
-        _read_table(printed.record_rows(chain(sample, lines)), column, reading)
+        _read_table(printed.record_rows(chain(sample, lines), reading), column, reading)
         return
     long_lines = LongLines()
     lines = long_lines.broken_up(chain(sample, lines))

@@ -67,7 +67,7 @@ class Columns:
 
 def state_word(cell: str) -> str:
     """`NODE_JOIN` and `peer left` come to `join` and `left`."""
-    return re.sub(r"^(?:node|peer|host|session)[ _.-]?", "", cell.casefold())
+    return re.sub(r"^(?:node|peer|host|session)[ _.-]?", "", cell.casefold().rstrip("."))
 
 
 def is_state(cell: str) -> bool:
@@ -98,7 +98,8 @@ class _Finder:
         self._width = usual_width(rows)
         self._free = list(range(min(100, max(self._width, len(header.cells) if header else 0))))
         sample = rows[:: len(rows) // SAMPLE_ROWS + 1]
-        self._values = [{row.cell(index) for row in sample} - MISSING - {""} for index in self._free]
+        columns = ([row.cell(index) for row in sample] for index in self._free)
+        self._values = [[cell for cell in cells if cell and cell not in MISSING] for cells in columns]
 
     def columns(self) -> Columns:
         header, status = self._header, self._take_status()
@@ -147,20 +148,24 @@ class _Finder:
         raise BadInput(f"has {self._width} columns; give three, or a header that names node, up and down")
 
     def _take_status(self) -> int | None:
-        reasons = named(self._header, _REASON_NAMES | _HOST_NAMES | {"id"})
-        is_labelled = set(named(self._header, _STATUS_NAMES))
-        may_be_flag = is_labelled | set(named(self._header, EVENT_NAMES | {*_UP.split(), *_DOWN.split()}))
+        is_labelled = set(self._named(_STATUS_NAMES))
+        # In a table of sessions, a `type` of 0 or 1 is likelier that of the machine.
+        event_names = EVENT_NAMES - {"type"} if self._named(_END_NAMES | _LENGTH_NAMES) else EVENT_NAMES
+        may_be_flag = is_labelled | set(self._named(event_names | {*_UP.split(), *_DOWN.split()}))
+        others = {*self._named(_REASON_NAMES | {"id"}), *(set(self._named(_HOST_NAMES)) - may_be_flag)}
         found = []
         for index in self._free:
-            words = set(map(state_word, self._values[index]))
-            if (index in reasons and index not in may_be_flag) or not words or words <= DEPARTURES:
+            cells = list(map(state_word, self._values[index]))
+            words = set(cells)
+            if index in others or not words or words <= DEPARTURES:
                 continue  # It may say why a session ended, but not whether the host was up.
-            is_flag = index in may_be_flag and words <= _FLAGS.keys() and not self._is_time_called_up(index)
-            has_states = 2 * len(words & _STATE_WORDS.keys()) >= len(words)
+            has_flags = 2 * sum(cell in _FLAGS for cell in cells) > len(cells)
+            is_flag = index in may_be_flag and has_flags and not self._is_time_called_up(index)
+            has_states = 2 * sum(cell in _STATE_WORDS for cell in cells) >= len(cells)
             is_foreign = index in is_labelled and 1 < len(words) <= 3  # Its first cell gets the error.
             if is_flag or has_states or is_foreign:
                 found.append(index)
-        found = [index for index in found if len(self._values[index]) > 1] or found
+        found = [index for index in found if len(set(self._values[index])) > 1] or found
         found = [index for index in found if index in is_labelled] or found
         if len(found) > 1:
             listing = " or ".join(describe_column(self._header, index) for index in found)

@@ -5,8 +5,8 @@ from operator import itemgetter
 
 from emulator.errors import BadInput
 from emulator.inputs.formats.cells import MISSING
-from emulator.inputs.formats.headers import describe_column, named, unit_of
-from emulator.inputs.formats.numbers import NumberReader, is_numeric
+from emulator.inputs.formats.headers import describe_column, named, split_header, unit_of
+from emulator.inputs.formats.numbers import NumberReader
 from emulator.inputs.formats.tables import Row, usual_width
 from emulator.inputs.formats.times import Times, is_time, lengths, moments
 from emulator.inputs.formats.whole_table import Table, with_whole_dates
@@ -60,28 +60,18 @@ def table_sessions(table: Table) -> Sessions:
 
 
 def _header_and_body(table: Table) -> tuple[Row | None, list[Row]]:
-    rows = with_whole_dates(table)
-    start = next((position for position, row in enumerate(rows) if _is_data(row)), None)
-    if start is None:
+    header, rows = split_header(with_whole_dates(table), _is_data, names_columns, min_width=3)
+    if not rows:
         raise BadInput(
             "is neither an .avt trace nor rows of node, up, down or of time, node, event "
             "(with times in seconds, or as 2024-01-31 12:00:00)"
         )
-    while start and _may_be_data(rows[start - 1]):
-        start -= 1  # A session with a slip in it, which gets its error later.
-    if start and len(rows[start - 1].cells) >= 3:
-        header = rows[start - 1]
-        return header, [row for row in rows[start:] if row.cells != header.cells]
-    return next(filter(names_columns, table.commented_headers), None), rows[start:]
+    return header or next(filter(names_columns, table.commented_headers), None), rows
 
 
 def _is_data(row: Row) -> bool:
     times = sum(map(is_time, row.cells))
     return times >= 2 or (times == 1 and len(row.cells) >= 3 and any(map(_says_up_or_down, row.cells)))
-
-
-def _may_be_data(row: Row) -> bool:
-    return any(map(is_numeric, row.cells[1:])) or (len(row.cells) >= 3 and any(map(is_time, row.cells)))
 
 
 def _says_up_or_down(cell: str) -> bool:

@@ -40,6 +40,7 @@ SHAPES = {
     "pairs with the time first": "rtt,source,target\n" + pairs("{2},{0},{1}"),
     "pairs among others": "time,src,dst,min,avg,max\n" + pairs("1700000000,{0},{1},1,{2},99"),
     "pairs with a unit each": pairs("{0} {1} {2} s", 0.001),
+    "pairs under a row of units": "src,dst,rtt\n,,s\n" + pairs("{0},{1},{2}", 0.001),
     "pairs one way": "a,b,one_way_ms\n" + pairs("{0},{1},{2}", 0.5, hosts="xyz"),
     "pairs repeated": pairs("{0},{1},{2}") + "a,b,1\na,b,900\na,c,-1\na,a,0\n",
 }
@@ -110,6 +111,7 @@ def test_times_that_look_like_a_numbering_are_times(tmp_path):
         (",a,b\nb,5,0\na,0,5\n", "different orders"),
         ("a,b,5\na,c,6\n", "no time between 'b' and 'c'"),
         ("src,dst,rtt\na,b,5\nb,a,far\n", "line 3.*'far'"),
+        ("src,dst,rtt_s\na,b,far\nb,a,5\n", "line 2.*'far'"),
         ("a,b,5,6\nb,a,7,8\n", "which column"),
         ("a,b,5ms\nb,a,7s\n", "one unit"),
         ("a,b\n", "no round-trip times"),

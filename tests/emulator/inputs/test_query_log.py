@@ -84,6 +84,8 @@ def test_the_account_names_the_columns_and_the_span(tmp_path):
         ("1,ann,owl\n2,bob,tea\n", "which column has the word"),
         ("1,7,owl\n2,9,tea\n", "which column has the time"),
         ("1,owl\n2,tea\nsoon,fox\n", "line 3.*'soon'"),
+        ("NaN,owl\n2,tea\n3,fox\n", "line 1.*'NaN'"),
+        ("time,word\nsoon,owl\n2,tea\n3,fox\n", "line 2.*'soon'"),
         ("1,owl\n2,tea\n3,hello, you\n", "line 3 has 3 cells"),
         ("1700000000,owl\n1700000001000,tea\n", "not all in one unit"),
         ("1," + "x" * 281, "line 1.*280"),

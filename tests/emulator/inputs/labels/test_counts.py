@@ -41,6 +41,7 @@ SHAPES = {
     "table of tweets": "id,text,retweets\n" + "".join(f"1,{text(tags)},40\n" for tags in POSTS),
     "list cells": "id\thashtags\tlikes\n" + "".join(f"1\t{tags}\t40\n" for tags in POSTS),
     "spark scala": each("({tag},{n})"),
+    "spark among its log": "Top tags\n" + each("({tag},{n})") + "INFO Job 3 finished, took 0.2 s\n",
     "spark swapped": each("({n},{tag})"),
     "spark python 2": each("(u'{tag}', {n}L)"),
     "spark rows": each("Row(hashtag='{tag}', count={n})"),
@@ -64,6 +65,7 @@ SHAPES = {
     + each("│ {tag} ┆ {n} │")
     + "└──┴──┘\n",
     "json counts": json.dumps(COUNTS),
+    "json in a fence": f"```json\n{json.dumps(COUNTS)}\n```\n",
     "json nested counts": json.dumps({"count": COUNTS}),
     "json counts by topic": json.dumps({"birds": {"owl": 3}, "other": {"tea": 2, "moss": 1}}),
     "json records": json.dumps([{"tag": tag, "count": n} for tag, n in COUNTS.items()]),

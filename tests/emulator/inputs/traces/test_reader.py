@@ -52,7 +52,7 @@ SHAPES = {
     "status second": "host,state,from,to\na,1,0,90.5\na,0,90.5,1200\nb,1,30,60\na,1,1200,1500\n",
     "flag called up": "node,start,end,up\na,0,90.5,True\na,90.5,1200,False\nb,30,60,True\na,1200,1500,True\n",
     "flag called down": "node,start,end,is_down\na,0,90.5,0\na,90.5,1200,1\nb,30,60,0\na,1200,1500,0\n",
-    "why it ended": "node,start,end,status,type\na,0,90.5,crash,pc\nb,30,60,leave,phone\na,1200,1500,leave,pc\n",
+    "why it ended": "node,start,end,status,type\na,0,90.5,crash,0\nb,30,60,leave,1\na,1200,1500,leave,0\n",
     "archive": "# event_id\tcomponent_id\tnode_id\tplatform_id\tnode_name\tevent_type\tevent_start_time\t"
     "event_stop_time\tevent_end_reason\n" + ARCHIVE,
     "archive without header": ARCHIVE,
@@ -64,6 +64,9 @@ SHAPES = {
     "durations with a status": "node,start,duration,state\na,0,90.5,up\na,90.5,9,down\nb,30,30,up\na,1200,300,up\n",
     "printed durations": "node,start,duration\na,2024-01-31 12:00:00,0 days 00:01:30.5\nb,2024-01-31 12:00:30,0:00:30\n"
     "a,2024-01-31 12:20:00,0:05:00\n",
+    "row of units": "node,start,duration\n,s,[ms]\na,0,90500\nb,30,30000\na,1200,300000\n",
+    "grouped with points": "a;1.700.000.000;1.700.000.090,5\nb;1.700.000.030;1.700.000.060\n"
+    "a;1.700.001.200;1.700.001.500",
     "open end": "node,start,end\na,0,90.5\nb,30,60\na,1200,\nb,1500,1500\n",
     "events": "time,node,event\n" + events("{0},{1},{2}"),
     "events without header": events("{1} {2} {0}", "CONNECT", "DISCONNECT"),
@@ -128,6 +131,10 @@ def test_the_account_names_the_columns_unit_hosts_span_and_median(tmp_path):
         ("node,start_ms,duration\na,0,5\n", "names no unit"),
         ("0,7,join\n5,7,leave\n", "times from the hosts"),
         ("a,01/02/2024 10:00,03/02/2024 10:00\n", "day or the month"),
+        ("time,node,event\nNaN,a,join\n5,b,join\n9,a,leave\n", "line 2.*'NaN'"),
+        ("soon,a,join\n5,b,join\n9,a,leave\n", "line 1|times from the hosts"),
+        ("node,start,end,event_type\na,0,5,?\na,5,9,0\na,9,12,1\n", "line 2.*up or down"),
+        ("a,45322.5,45322.583333\n", "a spreadsheet's dates"),
         ("a,7,0,5\nb,8,1,6\n", "4 columns"),
     ],
 )
