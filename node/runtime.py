@@ -59,6 +59,7 @@ class Runtime(Host):
         self._oldest_query = 1
         self._distances: dict[int, int] = {}
         """Of the queries that are still being counted, as of the last report."""
+        self._issued_s: dict[int, float] = {}
         self._complaints: tuple[str, ...] = ()
         self._has_said_its_last = False
         self.protocol = protocol(self, profile, spec.settings)
@@ -133,10 +134,11 @@ class Runtime(Host):
             self._capacity.on_overload.append(lambda: self.schedule(0, callback, ()))
 
     def report_joined(self) -> None:
-        self.report(control.Joined(self.node))
+        self.report(control.Joined(self.node, self.now))
 
     def report_result(self, query: int, result: Result) -> None:
-        self.report(control.Finished(self.node, query, checked(result) if self._spec.has_users_code else result))
+        result = checked(result) if self._spec.has_users_code else result
+        self.report(control.Finished(self.node, query, result, self._issued_s.pop(query, None), self.now))
 
     def ask_for_contact(self) -> None:
         self.report(control.NeedsContact(self.node))
@@ -177,6 +179,7 @@ class Runtime(Host):
     def obey(self, command: control.Command) -> None:
         match command:
             case control.Ask():
+                self._issued_s[command.number] = self.now
                 self.counters.by_query[command.number] = Tally(distance=0)
                 self._on_behalf_of(command.number, self.protocol.ask, (command.number, command.query))
             case control.Inspect():

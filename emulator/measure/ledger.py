@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import msgspec
 
 from emulator.measure.node_rows import NodeRows
-from emulator.measure.queries import Query as Query
+from emulator.measure.queries import Query
 from emulator.measure.recall import StrictRecall
 from emulator.measure.routes import messages_of
 from emulator.output.records import NodeRow, QueryRow

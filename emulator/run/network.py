@@ -1,7 +1,7 @@
 """A live network of one method: start and end its nodes, ask them things, and hear what they report.
 
 Nothing here routes, repairs, announces a death or ends a query. Besides preloading, the one help that a node gets
-is a contact when it knows no live peer. Every wait has a deadline.
+is a contact from the bootstrap server. Every wait has a deadline.
 """
 
 import math
@@ -48,10 +48,11 @@ class Network:
         self.disturbances_s: dict[int | None, float] = {}
         """When each scheduled fault, and under None anything else, last changed the nodes, their labels or the cuts."""
         self._held: dict[int, list[control.Command]] = {}
-        self._bootstrap_server = BootstrapServer(plan.rng("contacts"))
+        self._bootstrap_server = BootstrapServer(plan.rng("contacts"), lambda: self.now)
         self._watchdog = Watchdog(method.name, method.spec.settings.timeout_s, self.members)
         self._node_log = NetworkLog(method.name, recorder)
         self._cuts: list[frozenset[int]] = []
+        self._logged_s = 0.0
         self.engine = plan.start_engine(method)
         self.censuses = CensusTaker(self.engine, self.workload, method.spec.settings, self.ledger, recorder.save)
         if self.workload.needs_client:
@@ -185,7 +186,7 @@ class Network:
         match report:
             case control.Finished():
                 if query := self.open_queries.get(report.number):
-                    self._finish(query, report.result)
+                    self._finish(query, report.result, report.issued_s, report.ended_s)
             case control.Status():
                 self.censuses.hear(report)
             case control.Ready():
@@ -195,10 +196,11 @@ class Network:
                 for command in self._held.pop(member.node):
                     self.engine.send(member.node, command)
             case control.Joined() if not member.has_ended and not member.has_joined:
-                member.joined_s = self.now
+                # By the node's own time, as far as that keeps the events in order.
+                member.joined_s = max(report.at_s or self.now, self._logged_s)
                 self.joining.discard(member.node)
                 self._bootstrap_server.register(member.node)
-                self._log(member.node, "joined")
+                self._log(member.node, "joined", at_s=member.joined_s)
             case control.NeedsContact() if not member.has_ended:
                 self._log(member.node, "new_contact")
                 self._send(member.node, control.Join(self._bootstrap_server.contact_for(member.node)))
@@ -234,7 +236,7 @@ class Network:
         member.has_ended = True
         self.starting.pop(node, None)
         self.joining.discard(node)
-        self._bootstrap_server.strike(node)
+        (self._bootstrap_server.deregister if event == "left" else self._bootstrap_server.let_lapse)(node)
         self.ledger.nodes.row_of(member)  # It has a row in this phase, even if it has not reported in it.
         self._fell_silent(node)
         member.ended_s = min(member.ended_s, self._disturb(node, event, fault))
@@ -246,9 +248,14 @@ class Network:
             self._finish(query, Result("source_lost"))
         self.censuses.excuse(node)
 
-    def _finish(self, query: Query, result: Result) -> None:
+    def _finish(
+        self, query: Query, result: Result, issued_s: float | None = None, ended_s: float | None = None
+    ) -> None:
+        """The issuer's own times are recorded, if it lived to tell them."""
         del self.open_queries[query.number]
-        self.ledger.end(query, result, self.workload.judge(query.request, result, query.issued_s), self.now)
+        judgement = self.workload.judge(query.request, result, query.issued_s)
+        query.issued_s = issued_s or query.issued_s
+        self.ledger.end(query, result, judgement, ended_s or self.now)
 
     def _set_cuts(self, cuts: list[frozenset[int]], group: Iterable[int], event: EventName, fault: int | None) -> None:
         self._cuts = cuts
@@ -268,9 +275,12 @@ class Network:
         self.members.changed()
         return self._log(node, event, fault, label)
 
-    def _log(self, node: int, event: EventName, fault: int | None = None, label: str | None = None) -> float:
+    def _log(
+        self, node: int, event: EventName, fault: int | None = None, label: str | None = None, at_s: float | None = None
+    ) -> float:
         """Returns the time as the record has it."""
-        at_s = round(self.now, 6)
+        self._logged_s = at_s or self.now
+        at_s = round(self._logged_s, 6)
         self.recorder.write("events", EventRow(self.method.name, at_s, node, event, fault, label))
         self.workload.note(event, node, at_s)
         return at_s

@@ -18,6 +18,7 @@ from emulator.run.network import Network
 from emulator.workloads.base import workload_name
 
 LAST_CENSUS_S, LAST_CENSUS_WALL_S = 2.0, 0.5
+SHOWN_DILATION = 1.05
 
 
 class Phases:
@@ -66,6 +67,8 @@ class Phases:
         return not (self.scenario.network.loss or self.scenario.network.duplicates)
 
     def show(self, activity: str, done: float, total: float | None) -> None:
+        if (dilation := self.network.engine.dilation or 1) >= SHOWN_DILATION:
+            activity += f"{',' if ':' in activity else ':'} clock {dilation:.1f}x slower"
         self._progress(self.network.method.name, activity, done, total)
 
     def _check(self, name: str) -> None:

@@ -59,12 +59,12 @@ class Plan:
     def start_engine(self, method: Method) -> Engine:
         if self.scenario.engine == "sim":
             return SimEngine(method.spec)
-        connections = self.scenario.network.connections
+        connections, dilation = self.scenario.network.connections, self.scenario.clock.dilation
         if self._placement is None:
-            return ProcessEngine(method.spec, self.most_nodes, connections)
+            return ProcessEngine(method.spec, self.most_nodes, connections, dilation)
         from emulator.engines.cluster.engine import ClusterEngine
 
-        return ClusterEngine(method.spec, self._placement, self.most_nodes, connections)
+        return ClusterEngine(method.spec, self._placement, self.most_nodes, connections, dilation)
 
     def _resolve_methods(self) -> list[Method]:
         scenario, links = self.scenario, self._link_model()

@@ -60,5 +60,5 @@ class RepairWatch:
         return ideals.get
 
     def _ideal(self, members: Iterable[Member]) -> Ideal:
-        method = self._network.method
-        return method.protocol.ideal([member.profile for member in members], method.spec.settings)
+        network = self._network
+        return network.workload.ideal([member.profile for member in members], network.method.spec.settings)

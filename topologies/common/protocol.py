@@ -188,8 +188,6 @@ class Ideal(ABC):
 
     def entry_faults(self, node: int, actual: Sequence[str]) -> Iterable[Fault]:
         """An entry that differs counts once, though it is both missing and spare."""
-        if hasattr(self, "wrong_entries"):
-            return [Fault(node, "", "", "")] * int(self.wrong_entries(node, actual))
         held, due = set(actual), set(self.entries(node))
         return [
             Fault(node, one or other, one, other) for one, other in zip_longest(sorted(held - due), sorted(due - held))

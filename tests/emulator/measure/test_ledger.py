@@ -27,7 +27,7 @@ def test_the_messages_that_a_killed_node_sent_still_count():
     rows = run(**SMALL, churn={"duration_s": 10, "mean_uptime_s": 20, "crash_share": 1, "queries_per_s": 100})
     answered = [row for row in rows.rows("queries", phase="churn", retries=0) if row["deliveries"]]
     assert len(answered) > 300
-    assert all(row["messages"] >= max(hops for _, hops in row["deliveries"]) for row in answered)
+    assert all(row["all_messages"] >= max(hops for _, hops in row["deliveries"]) for row in answered)
 
 
 def test_a_first_attempt_that_a_retry_has_overtaken_is_counted_to_its_end():
