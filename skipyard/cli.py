@@ -10,7 +10,7 @@ import typer
 
 from emulator import interrupts
 from emulator.errors import BadInput, RunFailed
-from skipyard.commands import bench, campaign, fuzz, inputs, replay, report, reproduce, run, shell
+from skipyard.commands import bench, campaign, compare, fuzz, inputs, replay, report, reproduce, run, shell
 from skipyard.streams import OutputLost, Stream, guard_streams
 from skipyard.terminal import BAD_INPUT, FAILED, INTERRUPTED, READER_LEFT, complain
 
@@ -18,6 +18,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.command,
     "report": report.command,
     "campaign": campaign.command,
+    "compare": compare.command,
     "reproduce": reproduce.command,
     "labels": inputs.labels,
     "uptimes": inputs.uptimes,
