@@ -82,10 +82,10 @@ class Study:
     def info(self):
         return json.loads((self.out / "run.json").read_text())
 
-    def assert_ended(self, status):
-        """`run.json` says so, and the report has what `ssa` had measured by then."""
+    def assert_ended(self, status, method="ssa"):
+        """`run.json` says so, and the report has what `method` had measured by then."""
         assert (self.info["status"], self.info["verdict"]) == (status, "valid" if status == "complete" else "unknown")
-        assert "ssa,steady" in (self.out / "summary.csv").read_text()
+        assert f"{method},steady" in (self.out / "summary.csv").read_text()
         assert (self.out / "report.html").stat().st_size
 
 

@@ -1,4 +1,4 @@
-"""Signals at awkward moments. `test_process_hygiene.py` sends them to a run on processes."""
+"""Signals at awkward moments. `test_processes.py` sends them to a run on processes."""
 
 import signal
 
