@@ -16,7 +16,7 @@ from analysis.measures import CONFIDENCE
 TELLING_SKEW = 1.5
 """A run has enough queries when chance alone stays below this max/mean."""
 
-_DRAWN_LOADS = 200_000
+_DRAWN_LOADS = 100_000
 _MIN_DRAWS, _MAX_DRAWS = 40, 4000
 
 

@@ -4,8 +4,10 @@ The page is one file, with no script and nothing to fetch, in which all text is 
 """
 
 import base64
+import gc
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -41,14 +43,25 @@ def save_charts(charts: Iterable["Chart"], folder: Path, options: ReportOptions 
     Pass a generator: the options' width and font size hold for the charts that are drawn in here.
     """
     from analysis import style  # Imports matplotlib, which a report without figures does without.
+    from analysis.style.fonts import plain_text
 
     pictures = []
-    with style.sized(options.width_in, options.font_pt):
+    with style.sized(options.width_in, options.font_pt), plain_text(), _old_objects_spared():
         for chart in charts:
             style.save(chart.figure, chart.data, folder / "figures", chart.name, svg=options.svg)
             png = base64.b64encode((folder / "figures" / f"{chart.name}.png").read_bytes()).decode()
             pictures.append(Picture(chart.name, chart.caption, png, chart.figure.get_figwidth() >= _WIDE_FROM_IN))
     return pictures
+
+
+@contextmanager
+def _old_objects_spared() -> Iterator[None]:
+    """Drawing sets off many garbage collections, each of which would walk all the records and libraries again."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 def save_tables(tables: Iterable[Table], folder: Path) -> None:

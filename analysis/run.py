@@ -6,6 +6,7 @@ exists in every table, unknown ones are kept, and text stays text.
 """
 
 import json
+import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,7 @@ from analysis.measures import earliest
 
 FORMAT = 1
 PHASES = ("build", "steady", "churn", "settled")
+_TIMING_WARNING = re.compile("^The timings are the machine's|the machine and not the protocol shaped")
 _DELAYS = ("latency_ms", "matrix", "jitter_ms", "service_ms", "bandwidth_kbps")
 
 
@@ -131,18 +133,35 @@ class Run:
         return is_disturbed or self.scenario.get("churn", {}).get("model", "none") != "none"
 
     @property
+    def has_varying_load(self) -> bool:
+        """Whether bursts or a query log changed the rate of queries within the churn phase."""
+        return bool(self.scenario.get("bursts") or self.scenario.get("queries", {}).get("log"))
+
+    @property
     def has_delays(self) -> bool:
         """Whether the scenario gives a message any time on its way."""
         return any(self.scenario.get("network", {}).get(key) for key in _DELAYS)
 
     @property
     def timings_are_the_machines(self) -> bool:
-        """Whether a warning says that the machine could not keep up."""
-        return any("machine" in warning for warning in self.info.get("warnings") or ())
+        """Whether the nodes failed to keep up with the clock in any phase."""
+        return bool(self._noted("needed_dilation")) or bool(timing_warnings(self.info))
 
     def latency_is_result(self, phase: str) -> bool:
-        """False for processes that are queried back to back over links without delay: that measures the machine."""
+        """False for processes on links that take no time, where latency measures only the machine."""
+        if noted := self._noted("latency_is_machines", phase):
+            return not any(noted)
         return phase == "churn" or self.info.get("engine") == "sim" or self.has_delays
+
+    def _noted(self, field: str, phase: str | None = None) -> list[Any]:
+        """The values that run.json has for a field of a phase, over all methods."""
+        phases = [
+            self.phase_info(method, name)
+            for method in self.info.get("methods") or {}
+            for name in PHASES
+            if phase in (None, name)
+        ]
+        return [noted[field] for noted in phases if noted.get(field) is not None]
 
     def __repr__(self) -> str:
         return f"<Run {self.path}: {self.info['status']}, {self.info['verdict']}, {len(self.queries)} queries>"
@@ -160,6 +179,11 @@ def load_run(path: str | Path) -> Run:
     info = read_info(folder)
     tables = {name: _read_table(folder / f"{name}.jsonl", columns) for name, columns in TABLES.items()}
     return Run(folder, info, _read_scenario(folder / "scenario.toml"), **tables)
+
+
+def timing_warnings(info: dict[str, Any]) -> list[str]:
+    """Those of run.json's warnings which say that the machine shaped the timings."""
+    return [warning for warning in info.get("warnings") or () if _TIMING_WARNING.search(warning)]
 
 
 def check_format(document: Any, file: Path) -> None:

@@ -24,13 +24,13 @@ def capacity_charts(run: Run, looks: Looks) -> Iterator[Chart]:
     nodes = measures.live(measured[measured["phase"] == phase])
     if not nodes.empty:
         caption = (
-            f"The share of the {phase} phase for which each node was busy, busiest node first. "
+            f"The share of its time for which each node was busy in the {phase} phase, busiest node first. "
             "The shading is chance alone: as many messages of equal work, thrown evenly."
         )
         yield rank_chart("busy-share-by-rank", caption, ranked_by(nodes, "busy_share"), _BUSY, looks)
     if any(run.samples["busy"]):
         yield _heat_map(run, looks)
-    if not nodes.empty or run.scenario.get("bursts") or run.scenario.get("queries", {}).get("log"):
+    if run.has_varying_load:
         levels = by_offered_load(run)
         if len(levels) > levels["method"].nunique():
             yield _offered_load_chart(levels, looks)
@@ -67,7 +67,7 @@ def _heat_map(run: Run, looks: Looks) -> Chart:
             for time_s in bursts[["start_s", "end_s"]].to_numpy().ravel():
                 ax.axvline(time_s, color=style.GREY, lw=0.7, ls="--")
         fig.colorbar(mesh, ax=axes, label="Busy share", format="{x:.0%}", aspect=30, pad=0.02)
-    caption = f"How busy the {_MAPPED_NODES} nodes with the highest peaks were, sample by sample."
+    caption = f"How busy the {_MAPPED_NODES} nodes with the highest peaks were. White is a node that was not running."
     return Chart("busy-heat-map", caption + (" Dashed lines enclose a burst." if len(bursts) else ""), fig, data)
 
 

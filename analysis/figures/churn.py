@@ -27,7 +27,7 @@ def churn_charts(run: Run, summary: pd.DataFrame, looks: Looks) -> Iterator[Char
         ("recall", "strict_recall", "Strict recall"),
     ]:
         points = churn[["method", "bytes_per_node_per_s", column]].dropna()
-        if len(points) > 1:
+        if len(points) > 1 and (name != "latency" or run.latency_is_result("churn")):
             yield _cost_chart(f"{name}-against-bytes", points, column, axis_name, looks)
 
 

@@ -42,9 +42,10 @@ def rank_chart(name: str, caption: str, ranked: pd.DataFrame, load: Load, looks:
             ax.set_ylim(bottom=0)
             show_percentages(ax)
         elif spans_decades([max(1, least_median), values.max()]):
-            least = min(values.min(), data["chance_low"].min())
-            style.log_scale(ax, ax.yaxis, with_zero=least < 1)
-            ax.set_ylim(0.8 * least if least >= 1 else 0, 1.3 * max(values.max(), data["chance_high"].max()))
+            drawn = data[[load.column, "chance_low", "chance_high"]].to_numpy(dtype=float)
+            foot = 10 ** np.floor(np.log10(drawn[drawn >= 1].min()))
+            style.log_scale(ax, ax.yaxis, with_zero=drawn.min() == 0, linear_below=foot)
+            ax.set_ylim(0.8 * drawn.min(), 1.3 * drawn.max())
         else:
             ax.set_ylim(bottom=0)
             ax.yaxis.set_major_formatter("{x:,.10g}")

@@ -42,6 +42,8 @@ def time_charts(run: Run, looks: Looks) -> Iterator[Chart]:
         ("upkeep", "Messages other than query messages.", samples, ["upkeep_per_node_per_s"]),
         ("wrong-links", "What differs from the ideal overlay of the live nodes.", samples, wrong),
     ]:
+        if name == "latency" and not run.latency_is_result("churn"):
+            caption += " The links took no time: only the waits for lost messages are the method's."
         if table[columns[0]].notna().any():
             beside = [] if table is samples else ["queries", "recall"] if name == "recall" else ["queries"]
             data = table[list(dict.fromkeys(["method", "time_s", *beside, *columns]))]

@@ -4,7 +4,6 @@ The page says first whether its numbers can be trusted. Drawing code is imported
 because it takes a second to load and a campaign's runs do without it.
 """
 
-import shlex
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +14,7 @@ from analysis.options import AS_RECORDED, ReportOptions
 from analysis.page import Picture, save_charts, save_tables, write_page
 from analysis.report import closing, details
 from analysis.report.findings import findings
-from analysis.run import Run, load_run
+from analysis.run import Run, load_run, timing_warnings
 from analysis.summary import summarise
 from analysis.tables import Table, number, write_csv
 
@@ -42,21 +41,21 @@ def write_report(path: str | Path, figures: bool = True, options: ReportOptions 
     compared = [closing.comparison(summary), closing.balance(summary)]
     sections = _sections(run, summary, {key: [p for p in drawn if p is not lead] for key, drawn in pictures.items()})
     save_tables([*compared, *(table for section in sections for table in section.tables)], folder)
-    scenario_file = run.path / "scenario.toml"
     write_page(
         "run.html.j2",
         folder,
         name=run.path.resolve().name,
         info=run.info,
         valid=run.is_valid,
+        timing_warnings=timing_warnings(run.info),
         dilation=number(closing.dilation(summary)) if summary["wall_s"].notna().any() else "",
         findings=findings(run, summary),
         lead=lead,
         compared=compared,
         caveats=[*_left_out(recorded, options), *closing.caveats(summary)],
         sections=sections,
-        scenario=scenario_file.read_text(encoding="utf-8") if run.scenario else "",
-        command=shlex.join(["skipyard", "run", str(scenario_file.resolve())]),
+        scenario=(run.path / "scenario.toml").read_text(encoding="utf-8") if run.scenario else "",
+        inputs=details.inputs(run),
     )
     return whole_summary
 

@@ -80,7 +80,7 @@ def caveats(summary: pd.DataFrame) -> Iterator[str]:
 
 
 def lost_writes(summary: pd.DataFrame) -> Iterator[str]:
-    for method, lost in summary[summary["lost_writes"] > 0].groupby("method", sort=False)["lost_writes"].max().items():
+    for method, lost in summary[summary["lost_writes"] > 0].groupby("method", sort=False)["lost_writes"].sum().items():
         yield f"{method} lost {count(lost)} of the writes that it had acknowledged."
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from analysis import measures
 from analysis.run import Run
 from analysis.summary import own_columns
-from analysis.tables import NOT_MEASURED, Layout, Table, count, formatted, number, percent
+from analysis.tables import NOT_MEASURED, Layout, Table, count, formatted, listed, number, percent
 
 _HOTTEST_NODES = 3
 _LISTED_ITEMS = 5
@@ -80,6 +80,8 @@ def in_detail(run: Run, summary: pd.DataFrame) -> list[Table]:
     answers = _OUTCOMES if run.queries["kind"].eq("lookup").all() else {**_OUTCOMES, **_RESULTS}
     believed = "Complete is what the issuer believed. It cannot tell a lost entry from one that never was."
     repairs = "These repair times count from the last disturbance of any kind."
+    if not run.latency_is_result("build"):
+        repairs += " The links took no time, so the time to join is mostly the machine's."
     checks = "Dilation is wall time over emulated time. A dash means not measured. summary.csv has every column."
     return [
         Table("answers", "Answers", formatted(asked, answers), believed, 2),
@@ -96,7 +98,7 @@ def _latency(run: Run, asked: pd.DataFrame) -> Table:
     legend = "Compare within a phase: a quiet one keeps a fixed number of queries in flight, and churn has a set rate."
     if not is_result.all():
         legend = (
-            "The quiet phases' latency is left out. Their queries ran back to back over links without delay, so it "
+            f"Latency is left out for {listed(asked.loc[~is_result, 'phase'].unique())}: the links took no time, so it "
             "measures the machine and not the method. Set network.latency_ms to get one that means something."
         )
     return Table("latency", "Latency", formatted(shown, {**_PERCENTILES, "retries": ("retries", count)}), legend, 2)
@@ -132,7 +134,7 @@ def _hottest(nodes: pd.DataFrame, load: str, load_heading: str, keys: str, keys_
 
 def capacity(run: Run, summary: pd.DataFrame) -> list[Table]:
     asked = summary[summary["queries"] > 0]
-    if asked["busy_share_max"].isna().all() and not run.scenario.get("bursts"):
+    if asked["busy_share_max"].isna().all() and not run.has_varying_load:
         return []
     rows = []
     for row in asked.dropna(subset=["bottleneck_node"]).to_dict("records"):
@@ -142,7 +144,7 @@ def capacity(run: Run, summary: pd.DataFrame) -> list[Table]:
             | {"busy": percent(node["busy_share"]), "messages": count(measures.all_received(node))}
             | {"words (messages)": _with_amounts(node["busy_words"]), "keys (served)": _with_amounts(node["busy_keys"])}
         )
-    completed = "Completed counts the answers in full that came while the load lasted. Busy is a share of the phase."
+    completed = "Completed counts the answers in full that came while the load lasted. Busy is a share of the time."
     causes = "The words whose queries brought the node most messages, and the keys it has served most since it started."
     text = ("method", "phase", "words (messages)", "keys (served)")
     return [
@@ -186,6 +188,14 @@ def own_measures(summary: pd.DataFrame) -> Table:
     ]
     legend = "What the methods count themselves, under the names of summary.csv. Nothing checks these numbers."
     return Table("own-measures", "", pd.DataFrame(rows).fillna(NOT_MEASURED), legend, 2)
+
+
+def inputs(run: Run) -> pd.DataFrame:
+    """The files that the folder keeps so that it can be repeated elsewhere."""
+    return pd.DataFrame(
+        {"file": kept.get("file"), "bytes": count(kept.get("bytes")), "SHA-256": _shortened(kept.get("sha256", ""), 17)}
+        for kept in run.info.get("inputs") or []
+    )
 
 
 def _known(value: float | None) -> float:

@@ -19,6 +19,8 @@ _NOTABLE_RATIO = 1.2
 
 
 class _Contest(NamedTuple):
+    """A measure of queries by which methods are ranked, and how to speak of it."""
+
     title: str
     measure: contest.Measure
     show: Callable[[float], str]
@@ -55,42 +57,44 @@ def _contests(run: Run, rivals: pd.DataFrame) -> Iterator[str]:
     able = steady[~steady["method"].isin(declined.index[declined])]
     shared = measures.counted(contest.shared_work(able))
     scope = ", on the queries that all support" if able["outcome"].eq("unsupported").any() else ""
-    # What a late timer has shaped is no result of a method's.
-    if not run.timings_are_the_machines:
-        if standing := _said(_RECALL if run.has_churn else _RECALL._replace(title="Strict recall under load"), churn):
-            yield standing + _unanswered(rivals[rivals["phase"] == "churn"])
-        if rivals["busy_share_max"].notna().any() and (standing := _said(_SERVED, churn)):
-            yield standing
+    recall = _RECALL if run.has_churn else _RECALL._replace(title="Strict recall under load")
+    # Where the machine shaped the timings, it shaped what was reached under churn too.
+    is_fair = not run.timings_are_the_machines
+    if said := _said(recall, churn, is_fair):
+        yield said + _unanswered(rivals[rivals["phase"] == "churn"])
+    if rivals["busy_share_max"].notna().any() and (said := _said(_SERVED, churn, is_fair)):
+        yield said
     held = [_PATH, _BYTES if shared["all_bytes"].notna().any() else _MESSAGES]
-    held += [_LATENCY] if run.has_delays and not run.timings_are_the_machines else []
+    held += [_LATENCY] if run.has_delays and is_fair else []
     yield from filter(None, (_said(one._replace(title=one.title + scope), shared) for one in held))
 
 
-def _said(held: _Contest, queries: pd.DataFrame) -> str:
+def _said(held: _Contest, queries: pd.DataFrame, is_fair: bool = True) -> str:
     standing = contest.rank(queries, held.measure, more_is_better=held.more_is_better)
     if standing is None:
         return ""
-    values, best = standing.values, standing.best
-    lead, last = held.show(values[best]), held.show(list(values.values())[-1])
-    if len(values) == 1:
-        return f"{held.title}: {lead}{held.unit} for {best}."
-    if not standing.beaten and lead == last:
-        return f"{held.title}: {lead}{held.unit} for every method."
-    if not standing.beaten:
-        least, most = (held.show(extreme(values.values())) for extreme in (min, max))
-        return f"{held.title}: {least} to {most}{held.unit}, with no lead beyond the noise."
+    shown = {method: held.show(value) for method, value in standing.values.items()}
+    best, last = standing.best, list(shown)[-1]
+    lead = shown[best] + held.unit
+    if shown[best] == shown[last]:
+        return f"{held.title}: {lead} for {'every method' if len(shown) > 1 else best}."
+    if not (is_fair and standing.beaten):
+        doubt = "no lead is beyond the noise" if is_fair else "the machine had a hand in that"
+        return f"{held.title}: from {lead} ({best}) to {shown[last]} ({last}), but {doubt}."
     rival = standing.beaten[0]
-    gap = abs(values[rival] - values[best])
-    margin = f"{number(100 * gap)} points above" if held.more_is_better else f"{_share(gap / values[rival])} below"
-    against = f"{margin} {rival} ({held.show(values[rival])})"
+    gap = abs(standing.values[rival] - standing.values[best])
+    margin = (
+        f"{number(100 * gap)} points above" if held.more_is_better else f"{_share(gap / standing.values[rival])} below"
+    )
+    against = f"{margin} {rival} ({shown[rival]})"
     if len(standing.leaders) == 1:
-        return f"{held.title}: {best} wins with {lead}{held.unit}, {against}{', the next best' * (len(values) > 2)}."
-    tied = listed(f"{method} ({held.show(values[method])})" for method in standing.leaders[1:])
-    return f"{held.title}: {best} ({lead}{held.unit}) cannot be told from {tied}. It is {against}."
+        return f"{held.title}: {best} wins with {lead}, {against}{', the next best' if len(shown) > 2 else ''}."
+    tied = listed(f"{method} ({shown[method]})" for method in standing.leaders[1:])
+    return f"{held.title}: {best} ({lead}) cannot be told from {tied}. It is {against}."
 
 
 def _share(share: float) -> str:
-    return f"{share:.0%}" if 0.01 <= share <= 0.99 else percent(share)
+    return f"{share:.0%}" if 0.01 <= share < 0.995 else percent(share)
 
 
 def _unanswered(churn: pd.DataFrame) -> str:
@@ -104,21 +108,30 @@ def _unanswered(churn: pd.DataFrame) -> str:
 
 def _balance(steady: pd.DataFrame) -> Iterator[str]:
     """Gives the extremes and crowns no winner: one node's load is a single draw."""
-    skew, even = "message_load_max_over_mean", "message_load_max_over_mean_even"
-    rows = steady.dropna(subset=[skew]).sort_values(skew, kind="stable").to_dict("records")
-    if rows:
-        first, *others = rows[:1] + rows[1:][-1:]
-        said = [f"{number(first[skew])} times the mean with {first['method']}"]
-        said += [f"{number(row[skew])} times with {row['method']}" for row in others]
-        chances = [number(row[even]) for row in (first, *others) if pd.notna(row[even])]
-        by_chance = f" Chance alone gives {listed(chances)}." if chances else ""
-        yield f"Load balance: the busiest node received {', and '.join(said)}.{by_chance}"
+    loaded = steady.dropna(subset="message_load_max_over_mean").set_index("method")
+    if len(loaded):
+        most, skews = (_extremes(loaded[column]) for column in ("message_load_max", "message_load_max_over_mean"))
+        chances = loaded.loc[skews.index, "message_load_max_over_mean_even"].dropna()
+        by_chance = f", where chance alone gives {listed(map(number, chances))}" if len(chances) else ""
+        yield (
+            f"Load balance: the busiest node received {_range(most, count, ' query messages')}. "
+            f"Against the mean, that is {_range(skews, number, ' times')}{by_chance}."
+        )
     storage = steady.set_index("method")["storage_mean"].dropna()
     if storage.max() > _NOTABLE_RATIO * storage.min() > 0:
-        yield (
-            f"Storage: from {number(storage.min())} entries a node with {storage.idxmin()} "
-            f"to {number(storage.max())} with {storage.idxmax()}."
-        )
+        yield f"Storage: {_range(_extremes(storage), number, ' entries a node')}."
+
+
+def _extremes(by_method: pd.Series) -> pd.Series:
+    """The least and the greatest, or the only one."""
+    ascending = by_method.sort_values(kind="stable")
+    return ascending.iloc[[0, -1]] if len(ascending) > 1 else ascending
+
+
+def _range(extremes: pd.Series, show: Callable[[float], str], unit: str) -> str:
+    (method, least), *others = extremes.items()
+    said = f"{show(least)}{unit} ({method})"
+    return "".join(f"from {said} to {show(most)} ({other})" for other, most in others) or said
 
 
 def _bottleneck(run: Run, summary: pd.DataFrame) -> Iterator[str]:
@@ -133,6 +146,6 @@ def _bottleneck(run: Run, summary: pd.DataFrame) -> Iterator[str]:
             for word, messages in node["busy_words"][:1]
         )
         yield (
-            f"Bottleneck: node {node['node']} of {row['method']} was busy for {_share(row['busy_share_max'])} "
-            f"of the {row['phase']} phase{dropped}.{cause}"
+            f"Bottleneck: node {node['node']} of {row['method']} was busy {_share(row['busy_share_max'])} "
+            f"of the time in the {row['phase']} phase{dropped}.{cause}"
         )

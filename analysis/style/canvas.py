@@ -4,7 +4,6 @@ A figure is drawn at its printed size, inside `figure()`. Nothing goes through p
 backend and settings stay as they were.
 """
 
-import functools
 import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,13 +15,15 @@ from typing import Any, NamedTuple
 import matplotlib.style
 import pandas as pd
 import seaborn as sns
-from matplotlib import font_manager, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from analysis.style.fonts import families, glyphs
 from analysis.style.methods import GREY, Look
 from analysis.tables import write_csv
 
@@ -31,15 +32,6 @@ PAGE_WIDTH_IN = 7.16
 FONT_PT = 8.0
 
 _MIN_PANEL_WIDTH_IN = 2.2
-_FALLBACK_FONTS = (
-    "Noto Sans CJK JP",
-    "Noto Sans CJK SC",
-    "Source Han Sans",
-    "IPAGothic",
-    "WenQuanYi Zen Hei",
-    "Droid Sans Fallback",
-    "Arial Unicode MS",
-)
 _FONT_SIZES_PT = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -85,6 +77,8 @@ _SAVING: dict[str, dict[str, Any]] = {
 
 
 class _Size(NamedTuple):
+    """What `sized` has asked for."""
+
     width_in: float | None = None
     font_pt: float = FONT_PT
 
@@ -111,7 +105,9 @@ def pt(size_pt: float) -> float:
 def figure(width_in: float = COLUMN_WIDTH_IN, height_in: float = 2.5) -> Iterator[Figure]:
     """An empty figure, one column of a paper wide unless told otherwise. Draw inside the block."""
     with _settings():
-        yield Figure(figsize=(_size.get().width_in or width_in, height_in * max(1, pt(1))), layout="constrained")
+        fig = Figure(figsize=(_size.get().width_in or width_in, height_in * max(1, pt(1))), layout="constrained")
+        FigureCanvasAgg(fig)  # Without a canvas of its own, every measuring of a text makes a new one.
+        yield fig
 
 
 @contextmanager
@@ -153,11 +149,11 @@ def legend(fig: Figure, shown: Mapping[str, Look], *, bars: bool = False, band: 
     fig.set_figheight(fig.get_figheight() + pt(0.14) * (rows - 1))
 
 
-def log_scale(ax: Axes, axis: Axis, *, with_zero: bool = False) -> None:
-    """Makes one axis logarithmic, with plain numbers at its ticks. `with_zero` keeps it linear below 1."""
+def log_scale(ax: Axes, axis: Axis, *, with_zero: bool = False, linear_below: float = 1) -> None:
+    """Makes one axis logarithmic, with plain numbers at its ticks. `with_zero` keeps its foot linear."""
     set_scale = ax.set_xscale if axis is ax.xaxis else ax.set_yscale
     if with_zero:
-        set_scale("symlog", linthresh=1, linscale=0.4, subs=range(2, 10))
+        set_scale("symlog", linthresh=linear_below, linscale=0.4, subs=range(2, 10))
     else:
         set_scale("log")
         low, high = axis.get_data_interval()
@@ -169,20 +165,27 @@ def log_scale(ax: Axes, axis: Axis, *, with_zero: bool = False) -> None:
 
 def printable(text: str, limit: int = 40) -> str:
     """Users' text for a figure: shortened, and with code points for what no installed font can show."""
-    shown = "".join(c if c.isprintable() and ord(c) in _glyphs() else f"‹{ord(c):04X}›" for c in text)
+    shown = "".join(c if c.isprintable() and ord(c) in glyphs() else f"‹{ord(c):04X}›" for c in text)
     return shown if len(shown) <= limit else shown[: limit - 1] + "…"
 
 
 def save(fig: Figure, data: pd.DataFrame, folder: str | Path, name: str, *, svg: bool = False) -> None:
     """Writes NAME.png, NAME.pdf, on request NAME.svg and, with the numbers that the figure shows, NAME.csv."""
     folder = Path(folder)
+    _fix_layout(fig)
     save_picture(fig, folder / f"{name}.png")
-    with _settings():
-        fig.set_layout_engine(None)  # Laying out again would only cost time.
     save_picture(fig, folder / f"{name}.pdf")
     if svg or (folder / f"{name}.svg").exists():  # One left from before would disagree with the others.
         save_picture(fig, folder / f"{name}.svg")
     write_csv(data, folder / f"{name}.csv")
+
+
+def _fix_layout(fig: Figure) -> None:
+    """Lays the figure out once. Else Matplotlib would do so for each file, and draw it an extra time for that."""
+    with _settings():
+        if fig.axes and (engine := fig.get_layout_engine()):
+            engine.execute(fig)
+        fig.set_layout_engine(None)
 
 
 def save_picture(fig: Figure, path: Path) -> None:
@@ -194,19 +197,7 @@ def save_picture(fig: Figure, path: Path) -> None:
 
 @contextmanager
 def _settings() -> Iterator[None]:
-    fonts = {"font.family": _fonts()} | {key: pt(size_pt) for key, size_pt in _FONT_SIZES_PT.items()}
-    with matplotlib.style.context(["default", sns.axes_style("ticks"), _SETTINGS, fonts]), warnings.catch_warnings():
+    text = {"font.family": families()} | {key: pt(size_pt) for key, size_pt in _FONT_SIZES_PT.items()}
+    with matplotlib.style.context(["default", sns.axes_style("ticks"), _SETTINGS, text]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         yield
-
-
-@functools.cache
-def _fonts() -> list[str]:
-    installed = font_manager.get_font_names()
-    return ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
-
-
-@functools.cache
-def _glyphs() -> frozenset[int]:
-    files = [font_manager.findfont(font_manager.FontProperties(family=[name])) for name in _fonts()]
-    return frozenset(code for file in files for code in font_manager.get_font(file).get_charmap())

@@ -13,6 +13,8 @@ GREY = "#666666"
 
 
 class _Family(NamedTuple):
+    """The look that a method has unless another of the study has taken it."""
+
     colour: str
     marker: str
     hatch: str
@@ -20,13 +22,13 @@ class _Family(NamedTuple):
 
 _BUNDLED = {
     "ssa": _Family("#0072B2", "o", ""),
-    "ssa-mrf": _Family("#56B4E9", "s", "----"),
-    "ssa-wide": _Family("#117733", "D", "\\\\\\\\"),
+    "ssa-mrf": _Family("#56B4E9", "P", "----"),
+    "ssa-wide": _Family("#557711", "*", "\\\\\\\\"),
     "pier3": _Family("#E69F00", "^", "////"),
-    "pier2": _Family("#661100", "P", "...."),
-    "dst": _Family("#CC79A7", "*", "xxxx"),
+    "pier2": _Family("#661100", "s", "...."),
+    "dst": _Family("#CC79A7", "D", "xxxx"),
     "pier3-parallel": _Family("#D55E00", ">", "||||"),
-    "pier2-parallel": _Family("#332288", "d", "++++"),
+    "pier2-parallel": _Family("#332288", "p", "++++"),
     "skipgraph": _Family("#0072B2", "o", ""),
     "chord": _Family("#E69F00", "s", "////"),
     "kademlia": _Family("#661100", "^", "...."),
@@ -42,8 +44,10 @@ _BUNDLED = {
 }
 _BUNDLED_OVERLAYS = ("chord", "kademlia")
 _SPARE_COLOURS = ("#000000", "#44AA99", "#882255", "#999933", "#888888")
-_MARKERS = ("X", "v", "p", "<", "s", "D", "d", ">", "h", "^", "P", "*", "o")
+_MARKERS = ("X", "v", "d", "<", "s", "D", "p", ">", "^", "P", "*", "o")
 _FILLS = ("none", "full", "left", "bottom", "right", "top")
+_THIN = ("P", "X", "*")
+"""Too thin to show which half of them is filled."""
 _DASHES = ((4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (3, 1, 1, 1, 1, 1))
 _STROKES = ("/", "\\", "-", "|", ".", "o")
 _HATCHES = (
@@ -53,11 +57,12 @@ _HATCHES = (
         "".join(stroke * 3 for stroke in strokes)
         for count in (2, 3)
         for strokes in itertools.combinations(_STROKES, count)
-        if strokes not in (("/", "\\"), ("-", "|"))  # Those are the crosses above.
+        # Two of them are the crosses above, and a dot is lost in a circle.
+        if strokes not in (("/", "\\"), ("-", "|")) and strokes[-2:] != (".", "o")
     ),
 )
-# The SSA variants often coincide, so their markers nest. Thin shapes need more room.
-_MARKER_SIZES_PT = {"o": 6.0, "s": 3.8, "D": 3.2, "*": 7.0, "P": 5.5, "X": 5.5}
+# Methods often coincide, so a square fits inside a circle. Thin shapes need more room.
+_MARKER_SIZES_PT = {"o": 6.0, "s": 4.2, "D": 4.0, "*": 7.0, "P": 5.5, "X": 5.5, "p": 5.5}
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,7 @@ class Look:
         return {
             "color": self.colour,
             "marker": self.marker,
-            "markersize": size_pt if fill in ("none", "full") else max(size_pt, 5.5),
+            "markersize": size_pt if fill in ("none", "full") else 1.2 * max(size_pt, 4.5),
             "markeredgecolor": self.colour,
             "markerfacecolor": "none" if fill == "none" else self.colour,
             "markerfacecoloralt": "white",
@@ -111,7 +116,8 @@ def looks(methods: Iterable[str]) -> dict[str, Look]:
     for method, name in sorted(names.items(), key=lambda item: (variants[item[1].variant], order.index(item[1].base))):
         family, variant = families[name.base], variants[name.variant]
         fills = _FILLS[variant % len(_FILLS) :] + _FILLS[: variant % len(_FILLS)]
-        marker, fill = _claim(list(itertools.product([family.marker, *_MARKERS], fills)), markers)
+        wishes = itertools.product([family.marker, *_MARKERS], fills)
+        marker, fill = _claim([wish for wish in wishes if wish[0] not in _THIN or wish[1] in _FILLS[:2]], markers)
         dashes = _DASHES[(variant - 1) % len(_DASHES)] if variant else ()
         found[method] = Look(family.colour, marker, dashes, _claim([family.hatch, *_HATCHES], hatches), fill)
     return {method: found[method] for method in names}

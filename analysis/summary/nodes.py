@@ -51,12 +51,13 @@ def traffic_columns(nodes: pd.DataFrame, samples: pd.DataFrame, duration_s: floa
 
 
 def capacity_columns(nodes: pd.DataFrame) -> dict[str, Any]:
-    """The maxima are over the departed too: a node that was overrun and then killed was still the bottleneck."""
-    busiest = nodes[nodes["busy_share"] > 0].nlargest(1, "busy_share").to_dict("records")
+    """Shares are of the live nodes: one that was killed while it joined was busy for most of its short life."""
+    live = measures.live(nodes)
+    busiest = live[live["busy_share"] > 0].nlargest(1, "busy_share").to_dict("records")
     words = busiest[0]["busy_words"] if busiest else []
     return {
-        "busy_share_mean": measures.live(nodes)["busy_share"].mean(),
-        "busy_share_max": nodes["busy_share"].max(),
+        "busy_share_mean": live["busy_share"].mean(),
+        "busy_share_max": live["busy_share"].max(),
         "queue_max": nodes["queue_max"].max(),
         "overflow": measures.total(nodes["overflow"]),
         "bottleneck_node": busiest[0]["node"] if busiest else None,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from emulator.errors import BadInput
+from skipyard.commands import campaign
 from skipyard.terminal import print_table, say
 
 if TYPE_CHECKING:
@@ -37,7 +38,9 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write here, and leave the folder as it is.")] = None,
 ) -> None:
     """Make the tables, figures and report again, from the folder alone."""
-    from analysis.campaign import write_campaign_report
+    from analysis.campaign.report import write_results
+    from analysis.campaign.results import load_results
+    from analysis.comparison import RECORD, write_comparison_report
     from analysis.options import BadOptions
     from analysis.report import write_report
     from analysis.run import BadRunFolder
@@ -48,14 +51,18 @@ def command(
         raise BadInput(f"{target} holds other results, whose report would be overwritten. Give --out another folder.")
     try:
         if (folder / "campaign.json").exists():
-            write_campaign_report(folder)
-            say(f"Report: {target / 'report.html'}")
+            results = load_results(folder)
+            write_results(results, options)
+            campaign.print_results(results, options)
+        elif (folder / RECORD).exists():
+            campaign.print_results(write_comparison_report(folder, options).results, options)
         else:
-            print_results(folder, options.apply(write_report(folder, options=options)), target)
+            _print_run(folder, options.apply(write_report(folder, options=options)))
     except (BadRunFolder, BadOptions) as error:
         raise BadInput(str(error)) from None
     except OSError as error:
         raise BadInput(f"Cannot write the report to {target}: {error.strerror}.") from None
+    say(f"Report: {target / 'report.html'}")
 
 
 def report_options(
@@ -83,9 +90,15 @@ def report_options(
         raise BadInput(str(error)) from None
 
 
-def print_results(folder: Path, summary: "pd.DataFrame", report_folder: Path | None = None) -> None:
+def print_results(folder: Path, summary: "pd.DataFrame") -> None:
+    """The closing lines of a run."""
+    _print_run(folder, summary)
+    say(f"Report: {folder / 'report.html'}")
+
+
+def _print_run(folder: Path, summary: "pd.DataFrame") -> None:
     from analysis.report import closing
-    from analysis.run import read_info
+    from analysis.run import read_info, timing_warnings
 
     info = read_info(folder)
     for table in closing.comparison(summary), closing.balance(summary):
@@ -98,10 +111,10 @@ def print_results(folder: Path, summary: "pd.DataFrame", report_folder: Path | N
             say(remark)
     for remark in closing.slowed_clock(summary, info.get("engine")):
         say(remark)
-    for warning in info.get("warnings") or ():
+    # The last lines are the ones that get read.
+    for warning in sorted(info.get("warnings") or (), key=timing_warnings(info).__contains__):
         say(warning, "yellow")
     for problem in info.get("problems") or ():
         say(problem, "red")
     status = _STATUSES.get(info["status"], f"is {info['status']}")
     say(f"The run {status}. Verdict: {info['verdict']}.", "green" if info["verdict"] == "valid" else "red")
-    say(f"Report: {(report_folder or folder) / 'report.html'}")

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from analysis.measures import gini
 from analysis.run import load_run
-from analysis.summary import summarise
-from tests.analysis.folders import event, node, query, sample, write_run
+from analysis.summary import own_columns, summarise
+from tests.analysis.folders import event, node, query, sample, write_burst_run, write_run
 
 UNANSWERED = {"messages": 0, "deliveries": [], "path_length": None, "found": 0}
 
@@ -86,8 +86,9 @@ JOIN_PHASES = {"build": {"started_s": 0}, "churn": {"started_s": 10}}
 
 
 def test_joins_of_founders_and_arrivals_are_apart(tmp_path):
-    rows = rows_by_phase(tmp_path, JOIN_PHASES, events=JOINS)
-    assert rows[["joins", "joins_unfinished", "join_p50_s", "join_max_s"]].values.tolist() == [
+    rows = rows_by_phase(tmp_path, JOIN_PHASES, events=JOINS, queries=[query(issued_s=10)])
+    assert list(rows["never_joined_share"].dropna()) == [0, 0.5]
+    assert rows.drop("steady")[["joins", "joins_unfinished", "join_p50_s", "join_max_s"]].values.tolist() == [
         [2, 0, 1, 2],
         [1, 1, 5, 5],
     ]
@@ -105,7 +106,7 @@ def test_repair_time_is_on_the_settled_row_alone(tmp_path):
 
 
 def test_every_column_is_documented(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "results.md").read_text(encoding="utf-8")
     columns = summarise(load_run(write_run(tmp_path))).columns
     assert set(columns) - set(re.findall(r"`(\w+)`", manual)) == set()
 
@@ -121,3 +122,52 @@ def test_a_query_that_believes_itself_complete_may_have_missed_a_match(tmp_path)
     queries = [query(), query(expected=2), query(expected=2, outcome="partial")]
     row = summarise(load_run(write_run(tmp_path, queries=queries))).iloc[0]
     assert (row["complete"], row["complete_with_misses"]) == (2, 1)
+
+
+def test_no_outcome_excuses_a_miss_from_strict_recall(tmp_path):
+    queries = [query(due=2, reached=2, all_messages=10, all_bytes=100)]
+    queries += [query(due=4, reached=1, outcome="timeout", all_messages=30, all_bytes=700)]
+    queries += [query(due=due, reached=0, outcome=outcome) for outcome, due in [("source_lost", 1), ("unsupported", 5)]]
+    row = rows_by_phase(tmp_path, queries=queries).loc["steady"]
+    assert list(row[["strict_recall", "timeout_share", "all_messages", "all_bytes"]]) == [3 / 12, 1 / 4, 20, 400]
+
+
+def test_traffic_is_what_all_nodes_sent_and_byte_load_what_the_live_ones_received(tmp_path):
+    nodes = [node(n, phase="churn", bytes_sent=800, bytes_received=100 * n, alive=n < 4) for n in range(10)]
+    samples = [sample(1, population=10), sample(4, population=2, interval_s=3)]
+    row = rows_by_phase(tmp_path, {"churn": {"duration_s": 4}}, nodes=nodes, samples=samples).loc["churn"]
+    assert list(row[["bytes_per_node_per_s", "byte_load_mean", "byte_load_max_over_mean"]]) == [8000 / 16, 150, 2]
+
+
+def test_chance_throws_the_live_nodes_messages_at_the_live_nodes(tmp_path):
+    nodes = [node(0, received=2), node(1, received=0), node(2, received=99, alive=False)]
+    row = rows_by_phase(tmp_path, nodes=nodes).loc["steady"]
+    assert row["message_load_max_over_mean_even"] == pytest.approx(1.5, abs=0.02)
+
+
+def test_throughput_is_of_the_time_under_load_and_names_the_bottleneck(tmp_path):
+    row = summarise(load_run(write_burst_run(tmp_path))).set_index("method").loc["pier3"]
+    assert list(row[["offered_per_s", "completed_per_s", "in_full_within_1s_share"]]) == [20, 100 / 6, 80 / 120]
+    assert list(row[["busy_share_max", "queue_max", "overflow", "bottleneck_node"]]) == [0.6, 50, 12, 7]
+    assert (row["bottleneck_word"], row["busy_share_mean"]) == ("love", pytest.approx((1.9 - 0.07 + 0.6) / 20))
+
+
+def test_only_a_whole_and_prompt_answer_is_served(tmp_path):
+    queries = [query(issued_s=1.2, ended_s=2.2), query(issued_s=4, ended_s=5.2), query(issued_s=2, ended_s=2, due=2)]
+    queries += [query(issued_s=2, ended_s=2, outcome=outcome) for outcome in ("partial", "source_lost")]
+    row = rows_by_phase(tmp_path, queries=queries).loc["steady"]
+    assert list(row[["in_full_within_1s_share", "completed_per_s"]]) == pytest.approx([1 / 5, 2 / 4])
+    assert pd.isna(row["offered_per_s"])
+
+
+def test_a_methods_own_measures_keep_their_names_and_replace_no_column(tmp_path):
+    nodes = [
+        node(0, counters={"messages": 2, "=1+1": 1}, gauges={"x": 1}),
+        node(1, counters={"messages": 3}, gauges={"x": 3, "unset": None}),
+        node(2, counters={"messages": 10}, gauges={"x": 99}, alive=False),
+        *(node(0, phase="build"), node(0, method="dst")),
+    ]
+    summary = summarise(load_run(write_run(tmp_path, nodes=nodes, queries=[query()])))
+    build, steady, dst = (row.dropna().to_dict() for _, row in summary[own_columns(summary)].iterrows())
+    assert steady == {"counter_=1+1": 1, "counter_messages": 15, "gauge_x_mean": 2, "gauge_x_max": 3}
+    assert (build, dst, summary["messages"][1]) == ({"counter_=1+1": 0, "counter_messages": 0}, {}, 4)

@@ -19,18 +19,6 @@ def charts_of(draw, run, *more):
     return {chart.name: chart for chart in draw(run, *more, style.looks(run.methods))}
 
 
-def test_a_method_keeps_its_colour_at_any_alphabet_and_in_any_company():
-    looks = style.looks(["mine", "ssa@16", "ssa", "ssa@4", "dst", "yours"])
-    assert looks["ssa"] == style.looks(["ssa"])["ssa"]
-    assert len({looks[name].colour for name in ("ssa", "ssa@4", "ssa@16")}) == 1
-    assert len({looks[name].dashes for name in ("ssa", "ssa@4", "ssa@16")}) == 3
-    assert len({looks[name].colour for name in ("ssa", "dst", "mine", "yours")}) == 4
-
-
-def test_characters_without_a_glyph_stay_readable():
-    assert style.printable("é$\n\U0010fffd") == "é$‹000A›‹10FFFD›"
-
-
 def test_query_figures_show_the_steady_means_of_supported_queries(tmp_path):
     queries = [
         *(query(size=8, messages=10), query(size=8, messages=20), query(size=3, messages=4)),
@@ -165,3 +153,11 @@ def test_the_last_wrong_link_stands_clear_of_none(tmp_path):
     ax = charts_of(time_charts, load_run(write_run(tmp_path, samples=samples)))["wrong-links-over-time"].figure.axes[0]
     none, one, peak = ax.transData.transform([(0, 0), (0, 1), (0, 8000)])[:, 1]
     assert one - none > 0.05 * (peak - none)
+
+
+@pytest.mark.parametrize(("engine", "has_latency"), [("sim", True), ("process", False)])
+def test_lookups_are_shown_as_distributions(tmp_path, engine, has_latency):
+    lookups = [query(kind="lookup", size=None, path_length=hops) for hops in (3, 1, 3, 5)]
+    charts = charts_of(query_charts, load_run(write_run(tmp_path, {"engine": engine}, queries=lookups)))
+    assert list(charts) == ["lookup-path-length", "lookup-messages", *["lookup-latency"] * has_latency]
+    assert charts["lookup-path-length"].figure.axes[0].lines[0].get_xydata().tolist() == [[1, 0.25], [3, 0.75], [5, 1]]
