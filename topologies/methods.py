@@ -3,6 +3,7 @@
 OVERLAYS = {
     "skipgraph": "topologies.overlays.skipgraph.overlay:SkipGraph",
     "chord": "topologies.overlays.chord.overlay:Chord",
+    "kademlia": "topologies.overlays.kademlia.node:Kademlia",
 }
 """By itself, each runs key lookups. After a "+", it carries a service."""
 DEFAULT_OVERLAY = "skipgraph"

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support import network_of, settle
+from tests.support import network_of, run, settle
 from topologies.overlays.chord.ideal import IdealRing
 from topologies.overlays.chord.ids import CIRCLE, hashed
 from topologies.overlays.chord.table import Table
@@ -94,3 +94,11 @@ def test_an_idle_node_sends_under_three_messages_a_period_whatever_the_size(node
         network.sleep(30)
         network.take_census()
         assert 2 <= (network.ledger.totals.upkeep_sent - before) / nodes / 30 < 3
+
+
+def test_a_lookup_takes_half_of_log_n_hops_and_one_more_to_the_successor():
+    rows = run(nodes=256, methods=["chord"], bootstrap="preload", lookups={"count": 300})
+    ids = sorted((row["overlay_id"], row["node"]) for row in rows.rows("nodes", phase="steady"))
+    for row in rows.rows("queries"):
+        assert row["deliveries"] == [[next((n for at, n in ids if at >= row["word"]), ids[0][1]), row["messages"]]]
+    assert sum(row["messages"] for row in rows.rows("queries")) / 300 == pytest.approx(4 + 1, abs=0.3)

@@ -34,6 +34,7 @@ class RingMember(Protocol):
             link_digest=lambda _: self.ring.version,
             on_answer=lambda peer, version: self.ring.on_version(peer, version),
             on_lost=lambda peer: self.ring.on_silent(peer),
+            neighbours=lambda: self.ring.table.peers,
             passive_view=self._passive_view,
         )
         self.hop_acks = HopAcks(self, self.watch)
@@ -69,7 +70,7 @@ class RingMember(Protocol):
 
     def join(self, contact: int | None) -> None:
         self._start_probing()
-        self.ring.join(contact)
+        self.ring.bootstrap.on_contact(contact)
 
     def preload_links(self, table: Table) -> None:
         self.ring.table, self.ring.is_member = table, True

@@ -70,7 +70,10 @@ class Chord(RingMember, Overlay):
 
     def step(self, message: Addressed) -> None:
         table, target, suspects = self.ring.table, message.target, self.watch.suspects
-        if not table.predecessors or distance(target, self.id) < distance(target, table.predecessors[0][0]):
+        if not table.peers:
+            self.deliver(message, self._is_linked and self.ring.bootstrap.seems_alone)
+            return
+        if distance(target, self.id) < distance(target, table.predecessors[0][0]):
             self.deliver(message, self._is_linked)
             return
         if message.notes != PAST_TARGET:

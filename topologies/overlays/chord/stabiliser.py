@@ -10,6 +10,7 @@
 
 from collections.abc import Callable, Iterable
 
+from topologies.common.bootstrap import Bootstrap
 from topologies.common.failure_detector import FailureDetector
 from topologies.common.messages import Message
 from topologies.common.passive_view import PassiveView
@@ -76,7 +77,7 @@ class Stabiliser:
         self._rule = rule
         self._on_neighbours = on_neighbours
         self._on_gone = on_gone
-        self._needs_company = False
+        self.bootstrap = Bootstrap(owner, peers=lambda: len(self.table.peers), meet=self._greet, on_alone=self._enter)
         self._greeted: dict[int, Timer] = {}
         self._hints: dict[int, tuple[Peer, int]] = {}
         """Of the greeted: the peer as it was named, and who named it."""
@@ -88,12 +89,6 @@ class Stabiliser:
         owner.handle(Hello, self._on_hello)
         owner.handle(Welcome, self._on_welcome)
         owner.handle(Goodbye, self._on_goodbye)
-
-    def join(self, contact: int | None) -> None:
-        self._needs_company = contact is not None
-        if contact is not None:
-            self._greet(contact)
-        self._go_on_if_calm()
 
     def leave(self) -> None:
         goodbye = Goodbye(tuple(self.table.peers.values()))
@@ -167,12 +162,11 @@ class Stabiliser:
                 self._greet(peer[1])
 
     def _go_on_if_calm(self) -> None:
-        if self._greeted:
-            return
-        if self._needs_company and not self.table.peers:
-            self._needs_company = False
-            self._host.ask_for_contact()
-        elif not self.is_member:
+        if self.table.peers and not self._greeted:
+            self._enter()
+
+    def _enter(self) -> None:
+        if not self.is_member:
             self.is_member = True
             for node in self.table.peers:
                 self._greet(node)
@@ -203,9 +197,9 @@ class Stabiliser:
             self._on_gone(node, None)
             return
         rest = [peer for peer in self.table.peers.values() if peer != gone]
-        self._needs_company = True
         self._versions_seen.clear()  # What was of no use beside the lost peer may be now.
         self._adopt(self._best(rest))
+        self.bootstrap.on_loss()
         self._follow(named, node)
         if rest:
             self._greet(min(rest, key=lambda peer: distance(peer[0], gone[0]))[1])

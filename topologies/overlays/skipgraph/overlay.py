@@ -88,7 +88,7 @@ class SkipGraph(SkipGraphNode, Overlay):
             return
         level, rings = self.alphabet.shared(self.id, message.target), self._rings()
         if level >= len(rings):
-            self.deliver(message, self.stabiliser.linked and not self.stabiliser.doubted)
+            self.deliver(message, self.stabiliser.is_sure_of_top)
             return
         left, right = rings[level]
         sure = not (self.watch.suspects or self.stabiliser.doubted) or (self.trusts(left) and self.trusts(right))
@@ -111,7 +111,9 @@ class SkipGraph(SkipGraphNode, Overlay):
 
     def _walk_on(self, message: Addressed, walk: Walk, right: int, left: int) -> None:
         suspects = self.watch.suspects
-        for peer in right, left, walk.behind:
+        # Where a dead node has cut the ring, a link of a higher level may reach the rest of it.
+        across = () if walk.sure else self._peers_sharing(message.target, walk.level)
+        for peer in right, left, walk.behind, *across:
             if peer not in walk.visited and peer not in suspects:
                 self.forward(peer, message, walk.notes)
                 return
@@ -119,6 +121,9 @@ class SkipGraph(SkipGraphNode, Overlay):
             self.deliver(message, walk.sure and self.stabiliser.linked)
         elif walk.best not in suspects:
             self.forward(walk.best, message, walk._replace(ended=True).notes)
+
+    def _peers_sharing(self, target: int, digits: int) -> list[int]:
+        return [peer for peer, vector in self.peers().items() if self.alphabet.shared(vector, target) >= digits]
 
     def _closer_peer(self, target: int, level: int) -> int | None:
         closer = None

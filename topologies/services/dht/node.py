@@ -7,36 +7,25 @@ two sides: an owner yields to each closer node that it meets, and now and then r
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial, reduce
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any
 
 from msgspec.structs import replace
 
 from topologies.common.messages import Message
 from topologies.common.protocol import Host, Ideal, Load, Profile, Settings
-from topologies.overlays.routing import Addressed, Overlay, Purpose
-from topologies.services.dht.absences import Absences
+from topologies.overlays.routing import Addressed, Overlay
 from topologies.services.dht.entry import Entry, merge
 from topologies.services.dht.ideal import IdealDht, describe_copy
 from topologies.services.dht.outbox import Outbox, Put, Stored
 from topologies.services.dht.publisher import LIFETIME_PERIODS, Posting, Publisher, Withdraw
+from topologies.services.dht.reads import Reads
 from topologies.services.dht.replicas import Replicas
 from topologies.services.service import Service
 
 TENDINGS_PER_REFRESH = 3
 TENDINGS_PER_CALM_AUDIT = 3
 HOT_KEYS_SHOWN = 3
-MAX_BUSY_KEYS_COUNTED = 4096
-
-
-class Read(Addressed, frozen=True, kw_only=True):
-    """From a node that wants the entry under `key` to its owner."""
-
-    purpose: ClassVar[Purpose] = "read"
-
-    key: str
-    absent: int | None = None
-    """Of the absent nodes that were known on the way, the ID with the best claim to the key."""
 
 
 class Audit(Addressed, frozen=True):
@@ -60,13 +49,11 @@ class DhtNode(Service):
         self.owned: dict[str, Entry] = {}
         self._outbox = Outbox(overlay)
         self._replicas = Replicas(overlay, self._outbox)
-        self._absences = Absences(overlay)
+        self.reads = Reads(overlay, self.owned, self._replicas, self._outbox, self.answer)
         self._publisher = Publisher(overlay, self._outbox, lambda: self.postings(self.labels), self._join_if_ready)
-        self._reads: Counter[str] = Counter()
-        self._inherited: set[str] | None = set()
-        """While this node is new: the keys that their former owners have handed over."""
         self._is_linked = self._has_joined = self._is_leaving = False
         self._sync_due = self._audit_due = False
+        self._next_sync_at = host.now
         self._tendings_to_audit = 1
         overlay.carry(Audit, self._on_audit)
         overlay.carry(Put, self._store, on_the_way=self._on_put)
@@ -104,8 +91,8 @@ class DhtNode(Service):
 
     def preload(self, state: Any) -> None:
         links, entries = state
-        self.owned = {key: entry.shifted(self.host.now) for key, entry in entries.items()}
-        self._has_joined, self._inherited = True, None
+        self.owned.update((key, entry.shifted(self.host.now)) for key, entry in entries.items())
+        self._has_joined, self.reads.inherited = True, None
         super().preload(links)
         self._replicas.send(self.owned)
         self._start(already_stored=True)
@@ -128,7 +115,7 @@ class DhtNode(Service):
 
     def replica_entries(self) -> Sequence[str]:
         """A loss counts too: the network has not settled while its answers are still partial."""
-        losses = [f"no copy of node {owner}'s entries" for owner in self._absences.lost]
+        losses = [f"no copy of node {owner}'s entries" for owner in self.reads.absences.lost]
         return [describe_copy(*copy) for copy in self._replicas] + losses
 
     def load(self) -> Load:
@@ -136,7 +123,7 @@ class DhtNode(Service):
         load.stored_ids = sizes.total()
         load.replica_ids = sum(len(entry.holders) for _, _, entry in self._replicas)
         load.hot_keys = [(_readable(key), ids) for key, ids in sizes.most_common(HOT_KEYS_SHOWN) if ids]
-        load.busy_keys = [(_readable(key), served) for key, served in self._reads.most_common(HOT_KEYS_SHOWN)]
+        load.busy_keys = [(_readable(key), served) for key, served in self.reads.served.most_common(HOT_KEYS_SHOWN)]
         return load
 
     # Upcalls
@@ -153,8 +140,8 @@ class DhtNode(Service):
 
     def on_gone(self, peer: int, peer_id: int | None) -> None:
         if peer_id is not None:
-            self._absences.note(peer, peer_id, self.settings.replicas > 1 or self._replicas.has_bequest_of(peer))
-        self._replicas.rescue(peer)
+            self.reads.absences.note(peer, peer_id, self.settings.replicas > 1 or self._replicas.has_bequest_of(peer))
+        self._replicas.on_gone(peer)
         if self.owned and self._replicas.replica_set_changed():
             self.changed()
 
@@ -165,58 +152,22 @@ class DhtNode(Service):
 
     def _end_takeover(self) -> None:
         """The former owners of this node's keys have met it by now, and what they sent has had the time to come."""
-        self._inherited = None
+        self.reads.inherited = None
         self._join_if_ready()
 
     def _join_if_ready(self) -> None:
-        if not self._has_joined and self._inherited is None and self._publisher.is_confirmed:
+        if not self._has_joined and self.reads.inherited is None and self._publisher.is_confirmed:
             self._has_joined = True
             self.host.report_joined()
-
-    # Reading
-
-    def serve_reads(self, kind: type[Read]) -> None:
-        self.overlay.carry(kind, self._on_read, on_the_way=self._pass_read)
-
-    def start_read(self, read: Read) -> None:
-        self._pass_read(read, is_origin=True)
-
-    def _pass_read(self, read: Read, is_origin: bool = False) -> None:
-        if self._absences:
-            if self._replicas.copies_of(read.key, self._absences):
-                self._serve(read, is_whole=True)  # An heir stands in for its absent owner.
-                return
-            read = replace(read, absent=self._absences.closest_to(read.target, read.absent))
-        (self.overlay.route if is_origin else self.overlay.step)(read)
-
-    def _on_read(self, read: Read, sure: bool) -> None:
-        distance, target = self.overlay.space.distance, read.target
-        absent = self._absences.closest_to(target, read.absent) if self._absences else read.absent
-        if absent is not None and distance(absent, target) < distance(self.overlay.id, target):
-            is_whole = bool(self._replicas.copies_of(read.key, self._absences))
-        elif self._inherited is not None:
-            is_whole = read.key in self._inherited
-        else:
-            is_whole = sure or read.key in self.owned
-        self._serve(read, is_whole)
-
-    def _serve(self, read: Read, is_whole: bool) -> None:
-        """Copies count too, as this node may have become the owner a moment ago."""
-        key = read.key
-        if key in self._reads or len(self._reads) < MAX_BUSY_KEYS_COUNTED:
-            self._reads[key] += 1
-        found = [self.owned[key]] if key in self.owned else []
-        found += self._replicas.copies_of(key) + [entry for at, entry in self._outbox.being_moved() if at == key]
-        self.answer(read, reduce(merge, found) if found else None, is_whole)
 
     # Storing
 
     def changed(self, audit: bool = False) -> None:
-        """Update the replicas shortly, so that a burst of changes costs one snapshot."""
+        """Update the replicas at once, since a crash would lose the change, but no more than once an ack timeout."""
         self._audit_due |= audit
         if not self._sync_due:
             self._sync_due = True
-            self.host.after(self.settings.ack_timeout_s, self._sync)
+            self.host.after_as_upkeep(max(0, self._next_sync_at - self.host.now), self._sync)
 
     def _on_put(self, put: Put) -> None:
         if put.key in self.owned:
@@ -225,10 +176,11 @@ class DhtNode(Service):
             self.overlay.step(put)
 
     def _store(self, put: Put, sure: bool) -> None:
-        if self._is_leaving or not (sure or put.is_urgent or put.key in self.owned):
-            return  # It would be lost, or the owner is behind a link that is in doubt. The origin will send it again.
-        if self._inherited is not None and put.is_urgent:
-            self._inherited.add(put.key)
+        """Also when its route was in doubt: an audit puts a wrong owner right sooner than a new try would."""
+        if self._is_leaving:
+            return  # The origin will send it again.
+        if self.reads.inherited is not None and put.is_move:
+            self.reads.inherited.add(put.key)
         old, new = self.owned.get(put.key), put.entry.shifted(self.host.now)
         merged = merge(old, new) if old else new
         self.owned[put.key] = merged
@@ -278,6 +230,7 @@ class DhtNode(Service):
             self._audit()
 
     def _sync(self) -> None:
+        self._next_sync_at = self.host.now + self.overlay.watch.rtt.ack_timeout_s
         self._replicas.send(self.owned)
         if self._audit_due:
             self._audit()

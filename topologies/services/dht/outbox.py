@@ -29,8 +29,8 @@ class Put(Addressed, frozen=True):
     last_trail: Trail
     """Where to start each route, which makes most of them one hop long."""
     trail: Trail
-    is_urgent: bool
-    """It is being moved and has reached nobody yet, so it is better stored in the wrong place than late."""
+    is_move: bool
+    """It is a whole entry on its way to a new owner, and not one holder's insert."""
 
 
 class Stored(Message, frozen=True):
@@ -102,6 +102,8 @@ class Outbox:
         parcel.tries += 1
         wait_s = overlay.watch.rtt.retry_s * BACKOFF[min(tries, len(BACKOFF) - 1)]
         parcel.timer = overlay.host.after(wait_s, self._send, serial)
+        # With a trail, it is a renewal, which can wait, or goes to a peer that has just been heard from.
+        is_at_risk = not parcel.last_trail and (is_move or overlay.watch.expects_failures)
         put = Put(
             origin=overlay.node,
             serial=serial,
@@ -109,9 +111,9 @@ class Outbox:
             entry=parcel.entry.shifted(-overlay.host.now) if is_move else parcel.entry,
             last_trail=parcel.last_trail if tries < TRIES_ON_LAST_TRAIL else {},
             trail={},
-            is_urgent=is_move and not tries,
+            is_move=is_move,
             target=overlay.space.point_of(parcel.key),
-            ack_id=WANTS_ACK if tries or is_move else 0,
+            ack_id=WANTS_ACK if tries or is_at_risk else 0,
         )
         self.dispatch(put)
 

@@ -16,7 +16,7 @@ Posting = tuple[str, str]
 
 
 class Withdraw(Addressed, frozen=True):
-    """From a holder that drops a label or leaves, once, along the way of its insert. Expiry mends a miss."""
+    """From a holder that drops a label or leaves, once, to the edge where its insert ended. Expiry mends a miss."""
 
     holder: int
     key: str
@@ -86,7 +86,7 @@ class Publisher:
 
     def _withdraw(self, postings: list[Posting]) -> None:
         for posting in postings:
-            self._trails.pop(posting, None)
-            key, path = posting
+            first_key, path = posting
+            key = max(self._trails.pop(posting, ()), key=len, default=first_key)
             target = self._overlay.space.point_of(key)
             self._overlay.route(Withdraw(self._overlay.node, key, path, target=target, ack_id=WANTS_ACK))

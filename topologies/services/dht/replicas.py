@@ -1,6 +1,7 @@
 """Copies of a node's entries, kept by the peers that are closest to its own ID: its likely heirs.
 
-A copy is a snapshot that replaces the one before. When its owner is gone, the heir puts every entry into the DHT again.
+A copy is a snapshot that replaces the one before. When its owner is gone, the first heir puts every entry into the DHT
+again. The others follow in turn, unless they hear that it has been done.
 """
 
 from collections.abc import Callable, Container, Iterator
@@ -21,16 +22,21 @@ class Snapshot(Message, frozen=True):
     """From an owner to its heirs, after a change and now and then. An empty one goes to a former heir."""
 
     entries: dict[str, Entry]
+    heirs: list[int]
 
 
-class Bequest(Message, frozen=True):
+class Bequest(Snapshot, frozen=True):
     """From an owner that is about to leave to its heirs, until they accept: its last snapshot."""
-
-    entries: dict[str, Entry]
 
 
 class Accepted(Message, frozen=True):
     """From an heir to the leaving owner, in answer to its bequest."""
+
+
+class Rescued(Message, frozen=True):
+    """From the heir that has put a departed owner's entries into the DHT again to the other heirs."""
+
+    owner: int
 
 
 class _Copy(Struct):
@@ -38,6 +44,7 @@ class _Copy(Struct):
 
     came_at: float
     entries: dict[str, Entry]
+    heirs: list[int]
     is_bequest: bool = False
     is_rescued: bool = False
 
@@ -57,6 +64,7 @@ class Replicas:
         overlay.handle(Snapshot, self._on_snapshot)
         overlay.handle(Bequest, self._on_bequest)
         overlay.handle(Accepted, self._on_accepted)
+        overlay.handle(Rescued, lambda _, rescued: self._retire(rescued.owner))
 
     # As an heir
 
@@ -78,24 +86,35 @@ class Replicas:
         """Hold on to an entry that was handed over, until its new owner has made copies of its own."""
         host, watch = self._host, self._overlay.watch
         if owner not in self._kept:
-            self._kept[owner] = _Copy(host.now, {})
+            self._kept[owner] = _Copy(host.now, {}, [self._overlay.node])
             host.after(watch.rtt.retry_s, watch.probe, owner)
             host.after(2 * self._overlay.settings.failure_timeout_s, self._drop, owner, self._kept[owner])
         copy = self._kept[owner]
         copy.entries = copy.entries | {key: entry.shifted(-copy.came_at)}
 
-    def rescue(self, owner: int) -> None:
-        """Put the entries of an owner that is gone into the DHT again. Meanwhile its copy still serves reads."""
-        copy = self._kept.get(owner)
-        if copy is not None and not copy.is_rescued:
-            copy.is_rescued = True
-            self._host.after(HANDOVER_RETRIES * self._overlay.watch.rtt.retry_s, self._drop, owner, copy)
-            for key, entry in copy.entries.items():
-                self._outbox.move(key, entry.shifted(copy.came_at), {})
+    def on_gone(self, owner: int) -> None:
+        if copy := self._kept.get(owner):
+            turn = copy.heirs.index(self._overlay.node)
+            self._host.after(turn * self._overlay.watch.rtt.retry_s, self._rescue, owner, copy)
 
     def drop_older_than(self, age_s: float) -> None:
         """Their owners have other replicas by now. To rescue them would bring withdrawn entries back."""
         self._kept = {owner: copy for owner, copy in self._kept.items() if copy.came_at >= self._host.now - age_s}
+
+    def _rescue(self, owner: int, copy: _Copy) -> None:
+        if self._kept.get(owner) is copy and not copy.is_rescued:
+            self._retire(owner)
+            for key, entry in copy.entries.items():
+                self._outbox.move(key, entry.shifted(copy.came_at), {})
+            for heir in copy.heirs:
+                # Not at once, so that the next heir steps in if this one dies with the entries in its outbox.
+                self._host.after(self._overlay.watch.rtt.ack_timeout_s, self._host.send, heir, Rescued(owner))
+
+    def _retire(self, owner: int) -> None:
+        """The copy still serves reads while the entries are on their way."""
+        if (copy := self._kept.get(owner)) and not copy.is_rescued:
+            copy.is_rescued = True
+            self._host.after(HANDOVER_RETRIES * self._overlay.watch.rtt.retry_s, self._drop, owner, copy)
 
     def _drop(self, owner: int, copy: _Copy) -> None:
         if self._kept.get(owner) is copy:
@@ -105,15 +124,15 @@ class Replicas:
         if self.has_bequest_of(sender):
             return  # It was overtaken on the way.
         if snapshot.entries:
-            self._kept[sender] = _Copy(self._host.now, snapshot.entries)
+            self._kept[sender] = _Copy(self._host.now, snapshot.entries, snapshot.heirs)
         else:
             self._kept.pop(sender, None)
 
     def _on_bequest(self, sender: int, bequest: Bequest) -> None:
         self._host.send(sender, Accepted())
         if not self.has_bequest_of(sender):
-            self._kept[sender] = _Copy(self._host.now, bequest.entries, is_bequest=True)
-            self._host.after(self._overlay.watch.rtt.retry_s, self.rescue, sender)  # should its goodbye be lost
+            self._kept[sender] = _Copy(self._host.now, bequest.entries, bequest.heirs, is_bequest=True)
+            self._host.after(self._overlay.watch.rtt.retry_s, self.on_gone, sender)  # should its goodbye be lost
 
     # As an owner
 
@@ -124,9 +143,9 @@ class Replicas:
         replica_set = self._heirs()
         for peer in self._replica_set:
             if peer not in replica_set:
-                self._host.send(peer, Snapshot({}))
+                self._host.send(peer, Snapshot({}, []))
         self._replica_set = replica_set
-        snapshot = Snapshot(self._for_the_wire(entries))
+        snapshot = Snapshot(self._for_the_wire(entries), replica_set)
         for peer in replica_set:
             self._host.send(peer, snapshot)
 
@@ -134,7 +153,8 @@ class Replicas:
         """Hand `entries` over, and call `then` once the heirs have them or have stayed silent."""
         entries, self._on_handed_over = self._for_the_wire(entries), then
         if self._overlay.settings.replicas > 1:
-            self._bequeathed = dict.fromkeys(self._heirs(), Bequest(entries))
+            heirs = self._heirs()
+            self._bequeathed = dict.fromkeys(heirs, Bequest(entries, heirs))
         else:
             self._bequeathed = self._shares(entries)
         self._send_bequests(BEQUESTS_TO_GIVE_UP)
@@ -142,7 +162,7 @@ class Replicas:
     def _shares(self, entries: dict[str, Entry]) -> dict[int, Bequest]:
         """Without replication each entry goes to the closest peer. All get a share, so that none fears a loss."""
         peers, space = self._overlay.peers(), self._overlay.space
-        shares = {peer: Bequest({}) for peer in peers}
+        shares = {peer: Bequest({}, [peer]) for peer in peers}
         for key, entry in entries.items() if peers else ():
             target = space.point_of(key)
             shares[min(peers, key=lambda peer: space.distance(peers[peer], target))].entries[key] = entry

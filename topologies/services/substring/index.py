@@ -7,14 +7,16 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterable
 
-from topologies.common.messages import UPKEEP, Message
+from topologies.common.messages import UPKEEP, WANTS_ACK, Message
 from topologies.common.protocol import Host, Profile, Result, Settings
 from topologies.common.search import Search
 from topologies.common.text.query import TextQuery
 from topologies.services.dht.entry import Entry
-from topologies.services.dht.node import DhtNode, Read
+from topologies.services.dht.node import DhtNode
+from topologies.services.dht.reads import Read
 
-ASKINGS_TO_ACCEPT_A_PART = 3
+ASKINGS_TO_ACCEPT_A_PART = 5
+"""With the usual timeouts, enough for a suspected owner to be given up and for its entries to be rescued."""
 
 
 class Fetch(Read, frozen=True):
@@ -73,6 +75,11 @@ class IndexSearch(Search):
     @abstractmethod
     def fetched(self, listing: Listing) -> None: ...
 
+    @property
+    def ack_id(self) -> int:
+        """Its routes have dozens of hops in all, too many to acknowledge before one has failed."""
+        return WANTS_ACK if self.retries else 0
+
     def fetch(self, key: str, hops: int) -> None:
         self._fetching[key] = hops
         self._look_up(key, self.number)
@@ -95,7 +102,7 @@ class IndexSearch(Search):
         if not listing.is_whole:
             self._parts[listing.key] += 1
             if self._parts[listing.key] < ASKINGS_TO_ACCEPT_A_PART:
-                return  # A handover is mostly over by the next retry.
+                return
             self._is_partial = True
         del self._fetching[listing.key]
         self.moved()
@@ -120,7 +127,7 @@ class IndexSearch(Search):
     def _look_up(self, key: str, counted_as: int) -> None:
         issuer, hops = self.issuer, self._fetching[key]
         target = issuer.overlay.space.point_of(key)
-        issuer.start_read(
+        issuer.reads.start(
             Fetch(self.number, issuer.node, key=key, target=target, query=counted_as, hops=hops, ack_id=self.ack_id)
         )
 
@@ -145,7 +152,7 @@ class IndexNode(DhtNode):
     def __init__(self, host: Host, profile: Profile, settings: Settings) -> None:
         super().__init__(host, profile, settings)
         self.searches: dict[int, IndexSearch] = {}
-        self.serve_reads(Fetch)
+        self.reads.carry(Fetch)
         self.handle(Listing, self.on_listing)
         self.handle(Visit, self._on_visit)
         self.handle(Visited, self._on_visited)

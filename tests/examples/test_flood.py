@@ -1,5 +1,4 @@
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,17 +7,19 @@ import pytest
 
 from tests import support
 
-TUTORIAL = Path(__file__).parents[2] / "docs/own-method.md"
+EXAMPLE = Path(__file__).parents[2] / "examples/flood.py"
+RELEASED = Path(__file__).with_name("released_flood.txt")
+"""The tutorial's code as it was first released. It must go on running as it is."""
 
 
 @pytest.fixture
 def flood(tmp_path):
-    (tmp_path / "flood.py").write_text("\n".join(re.findall(r"```python\n(.*?)```", TUTORIAL.read_text(), re.DOTALL)))
+    (tmp_path / "flood.py").write_text(RELEASED.read_text())
     return tmp_path / "flood.py"
 
 
 @pytest.mark.parametrize(("engine", "loss"), [("sim", 0), ("sim", 0.02), ("process", 0)])
-def test_the_tutorials_flooding_is_valid_under_churn(flood, engine, loss):
+def test_the_released_flooding_is_valid_under_churn(flood, engine, loss):
     run = support.run(
         engine=engine,
         nodes=12,
@@ -32,6 +33,13 @@ def test_the_tutorials_flooding_is_valid_under_churn(flood, engine, loss):
     assert run.rows("events", event="killed") and run.rows("queries", phase="churn", outcome="complete")
     settled = run.rows("queries", method="flood", phase="settled")
     assert len(settled) == 15 and all(row["exact"] and row["messages"] >= 5 for row in settled)
+
+
+def test_the_example_counts_every_query_message_but_a_nodes_first_as_a_duplicate():
+    run = support.run(nodes=12, methods=[f"{EXAMPLE}:Flood"], queries={"count": 5, "word_lengths": [3]})
+    assert run.info.verdict == "valid"
+    duplicates = sum(row["counters"].get("duplicates", 0) for row in run.rows("nodes", phase="steady"))
+    assert duplicates == sum(row["messages"] - 11 for row in run.rows("queries")) > 0
 
 
 def test_a_wrong_method_is_found_out(flood):

@@ -1,0 +1,1 @@
+"""Kademlia (Maymounkov and Mazières): k-buckets over the XOR metric, and iterative lookups."""
