@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from emulator import interrupts
 from emulator.errors import BadInput, RunFailed, failures_as
 from emulator.output.records import RunInfo
-from emulator.output.runfolder import RunFolder
+from emulator.output.runfolder import FolderLost, RunFolder
 from emulator.progress import Progress, no_progress
 from emulator.run.plan import Plan
 from orchestrator import conduct
@@ -41,6 +41,8 @@ def run_plan(
         folder = RunFolder(out, plan.scenario, plan.draws, shared_inputs)
         try:
             conduct(plan, folder, progress)
+        except FolderLost:
+            raise
         except (KeyboardInterrupt, RunFailed):
             progress("report", "reporting what was measured", 0, None)
             with suppress(RunFailed):  # The first cause is the one to tell.

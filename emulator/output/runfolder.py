@@ -12,7 +12,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import Any
+from typing import Any, BinaryIO
 
 import msgspec
 import zmq
@@ -40,6 +40,10 @@ def _plain(value: Any) -> Any:
 
 
 _encode = msgspec.json.Encoder(enc_hook=_plain).encode
+
+
+class FolderLost(RunFailed):
+    """The folder was deleted or moved during the run. What is at its path now may be another run's."""
 
 
 class Recorder:
@@ -79,7 +83,9 @@ class RunFolder(Recorder):
         self.info.machine = describe_machine()
         self._waiting: dict[str, bytearray] = {name: bytearray() for name in FIRST_TABLES}
         self._failure: RunFailed | None = None
-        self._reserve = ExitStack()
+        self._held = ExitStack()
+        self._own_file: BinaryIO | None = None
+        """Held open, so that no other file can be taken for it."""
         claim_folder(path, "scenario.toml", "")
         try:
             with failures_as(BadInput, f"Setting up {path}"):
@@ -104,12 +110,14 @@ class RunFolder(Recorder):
         self._save(durably=False)
 
     def close(self) -> None:
-        """Raises only if the run had been complete until now: otherwise its first cause stands."""
+        """A write that fails here makes a complete run a failed one. Any other keeps its first cause."""
         info = self.info
-        with self._reserve, suppress(RunFailed):
+        with self._held, suppress(RunFailed):
             self._save(durably=True)
         if self._failure is None:
             return
+        if isinstance(self._failure, FolderLost):
+            raise self._failure
         was_complete = info.status == "complete"
         if was_complete:
             info.status, info.error = "failed", str(self._failure)
@@ -137,11 +145,12 @@ class RunFolder(Recorder):
         with self._writing():
             write_whole(self.path / "scenario.toml", to_toml(kept.scenario, self.path).encode())
         self.save()
-        self._reserve.enter_context(reserved_room(self.path))
+        self._own_file = self._held.enter_context((self.path / FIRST_TABLES[0]).open("rb"))
+        self._held.enter_context(reserved_room(self.path))
 
     def _vacate(self) -> None:
         """Nothing has run, so leave the folder empty, and fit for the next try."""
-        self._reserve.close()
+        self._held.close()
         shutil.rmtree(self.path / KEPT_INPUTS, ignore_errors=True)
         for name in "run.json", *FIRST_TABLES, "scenario.toml":
             with suppress(OSError):
@@ -171,6 +180,9 @@ class RunFolder(Recorder):
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
+        if self._own_file and not _is_still_at(self._own_file, self.path / FIRST_TABLES[0]):
+            self._failure = FolderLost(f"{self.path} was deleted or moved while the run was writing to it.")
+            raise self._failure
         try:
             yield
         except OSError as error:
@@ -178,8 +190,14 @@ class RunFolder(Recorder):
             raise self._failure from None
 
 
-def _encodable(text: str) -> str:
-    return text.encode(errors="backslashreplace").decode()
+def _is_still_at(file: BinaryIO, path: Path) -> bool:
+    with suppress(OSError):
+        return os.path.samestat(os.fstat(file.fileno()), path.stat())
+    return False
+
+
+def _encodable(text: object) -> str:
+    return str(text).encode(errors="backslashreplace").decode()
 
 
 @contextmanager

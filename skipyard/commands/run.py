@@ -7,6 +7,7 @@ import typer
 
 from emulator.config.scenario_file import load_scenario
 from emulator.errors import BadInput, RunFailed, failures_as
+from emulator.output.runfolder import FolderLost
 from emulator.run.plan import Plan
 from skipyard.commands import options
 from skipyard.commands.report import print_results
@@ -40,6 +41,8 @@ def command(
             info, summary = run_plan(plan, out, progress)
     except KeyboardInterrupt:
         complain(f"Interrupted. {_what_is_left(folder)}")
+        raise
+    except FolderLost:
         raise
     except RunFailed as error:
         raise RunFailed(f"{error}\n{_what_is_left(folder)}") from None

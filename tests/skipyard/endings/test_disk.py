@@ -57,11 +57,12 @@ def test_figures_that_fail_leave_the_tables_and_the_page(study, monkeypatch, err
     assert error.args[-1] in study.log
 
 
-def test_a_folder_that_is_deleted_fails_the_run_without_a_false_promise(study):
-    study.when_asked('shutil.rmtree("out", ignore_errors=True)')
+def test_a_run_whose_folder_is_deleted_writes_nothing_into_the_next_one_there(study):
+    study.when_asked('shutil.rmtree("out"); os.mkdir("out"); open("out/queries.jsonl", "x").close()')
     assert study.run() == 1
-    assert "Cannot write to" in study.log
-    assert "There are no results" in study.log
+    assert "was deleted or moved" in study.log
+    assert "What was measured" not in study.log
+    assert [(file.name, file.read_text()) for file in study.out.iterdir()] == [("queries.jsonl", "")]
 
 
 def test_runs_that_start_in_one_instant_get_a_folder_each(tmp_path, monkeypatch):

@@ -76,3 +76,34 @@ def test_a_result_of_the_wrong_type_fails_the_run_and_names_the_field(study):
     assert study.run() == 1
     study.assert_ended("failed")
     assert "Expected `int`, got `str`" in study.info["error"]
+
+
+WORKLOAD = """
+from emulator.workloads.substring import SubstringWorkload
+
+class Work(SubstringWorkload):
+    {}
+
+Mine.workload = Work
+"""
+
+
+def test_a_workload_that_exits_in_its_check_refuses_the_run(study):
+    study.method("pass", after=WORKLOAD.format("check = classmethod(lambda *_: sys.exit())"))
+    assert study.run() == 2
+    assert "called sys.exit" in study.log
+
+
+@pytest.mark.parametrize(
+    ("member", "message"),
+    [
+        ("judge = lambda *_: sys.exit()", "called sys.exit"),
+        ("warnings = lambda _: 1 / 0", "ZeroDivisionError"),
+        ("__init__ = lambda *_: 1 / 0", "ZeroDivisionError"),
+    ],
+)
+def test_a_workload_that_fails_fails_the_run(study, member, message):
+    study.method("pass", after=WORKLOAD.format(member))
+    assert study.run() == 1
+    study.assert_ended("failed")
+    assert message in study.info["error"]
