@@ -1,19 +1,25 @@
 """Each benchmark, as rows of what was measured, its value and what it is set against."""
 
+import os
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 from time import monotonic, process_time
 from typing import Any, NamedTuple
 
 from emulator.config.scenario import Scenario
+from emulator.config.scenario_file import make_scenario
+from emulator.errors import RunFailed
 from emulator.run.network import Network
+from emulator.run.plan import Plan
 from emulator.run.steps import joining, settling
 from orchestrator import build, query_in_peace
-from skipyard.bench.networks import phases_of, plan_of
+from skipyard.bench.networks import LARGE, Row, phases_of, plan_of
 from skipyard.bench.throughput import measure_throughput
-
-Row = tuple[str, str, str]
+from skipyard.running import run_plan
 
 TURNS_PER_ROUND = 7
 IDLE_S = 30.0
@@ -86,14 +92,52 @@ def chord(nodes: int, rounds: int) -> Iterator[Row]:
 
 def growth(nodes: int, rounds: int) -> Iterator[Row]:
     """A whole run, and the same with ten times as much of one thing."""
-    yield _cost("ssa", nodes, {}).row(f"ssa: a whole run, {nodes:,} processes")
-    yield _cost("ssa", nodes, {"queries.count": 2000}).row("  with 10 times the queries")
-    yield _cost("ssa", nodes, {"labels.per_node": 10}).row("  with 10 times the labels per node")
-    yield _cost("ssa", 10 * nodes, {}).row("  with 10 times the nodes")
+    usual = _cost("ssa", nodes, {})
+    yield usual.row(f"ssa: a whole run, {nodes:,} processes")
+    yield _cost("ssa", nodes, {"queries.count": 2000}).row("  with 10 times the queries", usual)
+    yield _cost("ssa", nodes, {"labels.per_node": 10}).row("  with 10 times the labels per node", usual)
+    yield _cost("ssa", 10 * nodes, {}).row("  with 10 times the nodes", usual)
+
+
+def churn(nodes: int, rounds: int) -> Iterator[Row]:
+    """In CPU time, from the scenario to the report with its figures."""
+    times_s = []
+    for _ in range(rounds):
+        with TemporaryDirectory() as folder:
+            before_s = sum(os.times()[:4])
+            info, _ = run_plan(Plan(make_scenario(LARGE, {"engine": "sim", "nodes": nodes})), Path(folder))
+            times_s.append(sum(os.times()[:4]) - before_s)
+        if info.problems:
+            raise RunFailed(info.problems[0])
+    yield f"sim: the large scenario, {nodes:,} nodes", f"{median(times_s):.0f} s of CPU", ""
+
+
+def tour(nodes: int, rounds: int) -> Iterator[Row]:
+    """What a newcomer waits for, so with the tour's own clock."""
+    firsts_s, wholes_s = zip(*(_time_tour(nodes) for _ in range(rounds)), strict=True)
+    yield f"the tour, {nodes:,} processes", f"{median(wholes_s):.0f} s", f"a first table after {median(firsts_s):.0f} s"
+
+
+def _time_tour(nodes: int) -> tuple[float, float]:
+    with TemporaryDirectory() as folder:
+        command = [sys.executable, "-u", "-m", "skipyard", "run", "tour", "--nodes", str(nodes), "--out", folder]
+        began_s = monotonic()
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as run:
+            try:
+                lines = [(monotonic() - began_s, line) for line in run.stdout or ()]
+            except BaseException:
+                run.terminate()
+                raise
+    if run.returncode:
+        raise RunFailed(f"The tour failed: {lines[-1][1].strip()}")
+    return next(at_s for at_s, line in lines if line.split()[:1] == ["method"]), monotonic() - began_s
 
 
 class _Cost(NamedTuple):
+    """What building a network by joins and querying it took."""
+
     duration_s: float
+    build_s: float
     node_mib: float
     """The nodes' PSS and what the kernel's own memory has grown by."""
     pss_mib: float
@@ -101,9 +145,10 @@ class _Cost(NamedTuple):
     links: int
     """What there was to build: the nodes' routing entries."""
 
-    def row(self, what: str) -> Row:
+    def row(self, what: str, usual: "_Cost | None" = None) -> Row:
         cores = self.orchestrator_s / self.duration_s
-        details = f"PSS {self.pss_mib:.1f}; {self.links:,} links; orchestrator {cores:.2f} cores"
+        built = f"built in {self.build_s:.0f} s" + (f" ({self.build_s / usual.build_s:.1f} times)" if usual else "")
+        details = f"{built}; PSS {self.pss_mib:.1f}; {self.links:,} links; orchestrator {cores:.2f} cores"
         return what, f"{self.duration_s:.0f} s, {self.node_mib:.1f} MiB a node", details
 
 
@@ -112,12 +157,13 @@ def _cost(method: str, nodes: int, keys: dict[str, Any]) -> _Cost:
     began_s, cpu_before_s, kernel_before_mib = monotonic(), process_time(), _kernel_mib()
     with phases_of(plan) as phases:
         build(phases)
+        build_s = monotonic() - began_s
         query_in_peace(phases)
         kernel_mib = _kernel_mib() - kernel_before_mib
     duration_s, cpu_s = monotonic() - began_s, process_time() - cpu_before_s
     rows = phases.network.ledger.last_rows.values()
     pss_mib, links = sum(row.memory_mib or 0 for row in rows), sum(row.routing_entries or 0 for row in rows)
-    return _Cost(duration_s, (pss_mib + kernel_mib) / nodes, pss_mib / nodes, cpu_s, links)
+    return _Cost(duration_s, build_s, (pss_mib + kernel_mib) / nodes, pss_mib / nodes, cpu_s, links)
 
 
 def _kernel_mib() -> float:
@@ -133,6 +179,8 @@ BENCHMARKS: dict[str, tuple[Callable[[int, int], Iterator[Row]], int]] = {
     "idle": (idle, 500),
     "memory": (memory, 2000),
     "growth": (growth, 200),
+    "churn": (churn, LARGE["nodes"]),
+    "tour": (tour, Scenario().nodes),
 }
 """By name, each with its usual number of nodes."""
 QUICK = "throughput", "joining", "chord"

@@ -32,7 +32,7 @@ RESUMING_S = 1.0
 
 
 class Round(NamedTuple):
-    """In messages a second."""
+    """One turn of the real nodes, in messages a second."""
 
     nodes: float
     relay: float
@@ -59,14 +59,16 @@ def measure_throughput(method: str, nodes: int, queries_per_length: int, rounds:
 
 def _nodes_turn(phases: Phases) -> float:
     network = phases.network
-    sent_before, began_s = network.ledger.totals.sent, network.now
+    sent_before, began_s = network.ledger.totals.sent, monotonic()
     querying.issue_queries(phases)
-    duration_s = network.now - began_s
+    duration_s = monotonic() - began_s
     network.take_census()
     return (network.ledger.totals.sent - sent_before) / duration_s
 
 
 class _Relay:
+    """The relay's network, beside the real one that is its rival."""
+
     def __init__(self, engine: ProcessEngine, starter: Sockets, rival: Network) -> None:
         self._engine = engine
         self._dealers = [starter.open(node) for node in islice(rival.members, IN_FLIGHT)]
@@ -85,7 +87,7 @@ class _Relay:
 def _relay_like(network: Network) -> Iterator[_Relay]:
     graph, nodes = network.censuses.ideal(), len(network.members)
     assert isinstance(graph, IdealSkipGraph)
-    with closing(ProcessEngine(network.method.spec, nodes, nodes, is_relay=True)) as engine:
+    with closing(ProcessEngine(network.method.spec, nodes, nodes, dilation=1, is_relay=True)) as engine:
         for member in network.members.values():
             engine.start(member.profile)
         _collect(engine, nodes)

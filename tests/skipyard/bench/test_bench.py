@@ -2,10 +2,12 @@
 
 import re
 
+import pandas as pd
 import pytest
 
 from emulator.errors import BadInput
-from skipyard.bench import measures, throughput
+from emulator.progress import no_progress
+from skipyard.bench import fidelity, measures, throughput
 
 
 def test_the_nodes_and_the_relay_take_turns(monkeypatch):
@@ -31,3 +33,14 @@ def test_each_benchmark_gives_its_figures(name, rows, monkeypatch):
     measure, _ = measures.BENCHMARKS[name]
     values = [value for _, value, _ in measure(2 if name == "growth" else 4, 1)]
     assert [bool(re.match(r"\d", value)) for value in values] == [True] * rows
+
+
+def test_fidelity_sets_the_engines_side_by_side(tmp_path):
+    keys = {"nodes": 4, "queries.count": 0, "churn.duration_s": 0.5, "upkeep.failure_timeout_s": 0.1}
+    rows = {what.strip(): rest for what, *rest in fidelity.fidelity(["busy"], keys, tmp_path, no_progress)}
+    drawn = pd.read_csv(tmp_path / "fidelity.csv").groupby("engine")["latency_ms"].median()
+    assert rows["median latency"][0] == f"{drawn['process']:.0f} ms"
+    assert rows["median latency"][1].startswith(f"{drawn['sim']:.0f} ms (")
+    assert rows["median join"][0] == "not measured"
+    with pytest.raises(BadInput, match="no case 'huge'"):
+        next(fidelity.fidelity(["large", "huge"], keys, tmp_path, no_progress))
