@@ -2,7 +2,7 @@
 
 The clock runs `dilation` times slower than the wall, and only up to a limit that the orchestrator keeps moving on. So
 it stops when the orchestrator is suspended or busy. On the same page the nodes add up how late they are, and the
-orchestrator sets the pace by that (`emulator/engines/process/pacer.py`).
+orchestrator sets the pace by that (`emulator/engines/pacer.py`).
 """
 
 import math
@@ -72,7 +72,8 @@ class SharedClock:
     def __init__(self, page: int, bell: int) -> None:
         self.descriptors = page, bell
         self.bell = bell
-        """Gives an edge-triggered epoll an event whenever the pace is set."""
+        """Gives an edge-triggered epoll an event whenever the clock may have moved on."""
+        self._limit_s = 0.0
         self._page = mmap.mmap(page, _SIZE)
         self._totals = memoryview(self._page)[_TOTALS_AT:].cast("d")
 
@@ -98,7 +99,9 @@ class SharedClock:
         place = (self._page[0] + 1) % _PLACES
         _PACE.pack_into(self._page, _PACES_AT + place * _PACE.size, *pace)
         self._page[0] = place
-        os.eventfd_write(self.bell, 1)
+        if pace.limit_s != self._limit_s:
+            os.eventfd_write(self.bell, 1)
+        self._limit_s = pace.limit_s
 
     def lateness(self) -> Lateness:
         return Lateness(*(sum(self._totals[column::_COLUMNS]) for column in range(_COLUMNS)))

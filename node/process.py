@@ -69,6 +69,8 @@ class ProcessNode(Runtime):
         self._timers: list[tuple[float, int, Timer]] = []
         self._order = count()
         self._arrivals = 0
+        self._obey = self.obey
+        """Bound once, so that a timer can be told for a command's."""
         self._cpu_s = 0.0
         self._sockets = Sockets(profile.node, wiring, self._reject_stamped if self._is_timed else self.reject)
         self._control = Channel(connect(wiring.control), stamped_command_decoder(protocol).decode, self._sockets.epoll)
@@ -150,7 +152,7 @@ class ProcessNode(Runtime):
             raise _Stopped from None
         for given_s, command in commands:
             if self._is_timed:
-                self.schedule(max(0.0, given_s - self._now), self.obey, (command,))
+                self.schedule(max(0.0, given_s - self._now), self._obey, (command,))
             else:
                 self._catch_up()
                 self.obey(command)
@@ -170,7 +172,7 @@ class ProcessNode(Runtime):
             if timer.callback is None:
                 continue
             self._now = max(self._now, due_s, clock_s - self._max_lag_s, self._resumed_s)
-            if due_s >= self._resumed_s:
+            if due_s >= self._resumed_s and timer.callback is not self._obey:
                 events += 1
                 lag_s += clock_s - due_s
                 slip_s += self._now - due_s

@@ -79,7 +79,7 @@ def cut(keys: dict[str, Any], out: Path) -> bool:
 
     def cut_in_time(method: str, activity: str, done: float, total: float | None) -> None:
         nonlocal cut_s
-        if activity == "churn" and done >= CUT_AT_S and cut_s is None:
+        if activity.startswith("churn") and done >= CUT_AT_S and cut_s is None:
             print("Cutting host2 off. Processes:", dict(node_states()))
             subprocess.run(["ip", "link", "set", "host2", "down"], check=True)
             cut_s = monotonic()

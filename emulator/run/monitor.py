@@ -1,6 +1,7 @@
 """Watches a network over time: samples for the figures, how long repair took, and how the machine coped."""
 
 from emulator.measure.census import Census
+from emulator.measure.fidelity import Reading, judge_timings
 from emulator.output.records import PhaseInfo, SampleRow
 from emulator.run.network import Network
 from emulator.run.repair_watch import RepairWatch
@@ -28,13 +29,15 @@ class Monitor:
     def begin_phase(self) -> None:
         network = self._network
         self.worst_lag_ms = 0.0
-        self._cpu_at_phase_start = self._cpu_at_sample = network.engine.cpu_times_s()
+        self._at_phase_start = self._at_sample = Reading.of(network.engine)
         self._sampled_s, self._upkeep_sent = network.now, network.ledger.totals.upkeep_sent
         self.due_s = network.now + self.period_s
 
     def end_phase(self, phase: PhaseInfo) -> None:
-        phase.cpu_share = _busy_share(self._cpu_at_phase_start, self._network.engine.cpu_times_s())
-        phase.duration_s = round(self._network.now - phase.started_s, 6)
+        network = self._network
+        reading = Reading.of(network.engine)
+        phase.duration_s = round(reading.time_s - phase.started_s, 6)
+        judge_timings(phase, self._at_phase_start, reading, network.method.spec.links)
 
     def tick(self) -> None:
         """Sample in the background, so that the schedule is not held up. Call this often."""
@@ -61,7 +64,8 @@ class Monitor:
         self.repairs.record(census)
         if at_s - self._sampled_s < self.period_s / 2:
             return  # Too short to give a rate. Its traffic goes into the next.
-        cpu, upkeep_sent = network.engine.cpu_times_s(), network.ledger.totals.upkeep_sent
+        reading, upkeep_sent = Reading.of(network.engine), network.ledger.totals.upkeep_sent
+        is_real = reading.lateness is not None
         row = SampleRow(
             method=network.method.name,
             phase=network.ledger.phase,
@@ -71,15 +75,10 @@ class Monitor:
             upkeep_sent=upkeep_sent - self._upkeep_sent,
             wrong_links=census.wrong_links,
             wrong_entries=census.wrong_entries,
-            loop_lag_ms=None if cpu is None else census.loop_lag_ms,
-            cpu_share=_busy_share(self._cpu_at_sample, cpu),
+            loop_lag_ms=census.loop_lag_ms if is_real else None,
+            cpu_share=reading.cpu_share_since(self._at_sample),
+            dilation=reading.dilation_since(self._at_sample) if is_real else None,
             busy=list(network.ledger.nodes.busy_since_sample.take_shares().items()) or None,
         )
         network.recorder.write("samples", row)
-        self._sampled_s, self._upkeep_sent, self._cpu_at_sample = at_s, upkeep_sent, cpu
-
-
-def _busy_share(before: tuple[float, float] | None, after: tuple[float, float] | None) -> float | None:
-    if before is None or after is None or after[1] <= before[1]:
-        return None
-    return round((after[0] - before[0]) / (after[1] - before[1]), 3)
+        self._sampled_s, self._upkeep_sent, self._at_sample = at_s, upkeep_sent, reading

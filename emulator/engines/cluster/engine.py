@@ -22,9 +22,9 @@ from emulator.engines.cluster import link, tasks
 from emulator.engines.cluster.placement import Placement, Worker
 from emulator.engines.cluster.ports import reserve
 from emulator.engines.cluster.scheduler import Scheduler
+from emulator.engines.pacer import Dilation
 from emulator.engines.process.engine import ForkServerEngine
 from emulator.engines.process.fork_server_handle import CLOSE_TIMEOUT_S, OPEN_TIMEOUT_S
-from emulator.engines.process.pacer import Dilation
 from emulator.errors import RunFailed
 from node.clock import Lateness, Pace
 from node.control import Command, Exited, Ready, Report, Status
@@ -93,9 +93,6 @@ class ClusterEngine(ForkServerEngine):
             self.close()
             raise
 
-    def send(self, node: int, command: Command) -> None:
-        self._order(node, link.Pass(node, msgspec.Raw(encode((self.now, command)))))
-
     def lateness(self) -> Lateness:
         each = [share.load.lateness for share in self._shares.values() if share.load]
         return Lateness(*map(sum, zip(*each, strict=True)))
@@ -115,6 +112,9 @@ class ClusterEngine(ForkServerEngine):
 
     def _order(self, node: int, order: Start | Signal | link.Pass) -> None:
         self._tell(self._shares[self._homes[node].address.encode()], order)
+
+    def _pass(self, node: int, stamped: tuple[float, Command]) -> None:
+        self._order(node, link.Pass(node, msgspec.Raw(encode(stamped))))
 
     def _set_clocks(self, pace: Pace) -> None:
         """This also finds out which links have broken."""

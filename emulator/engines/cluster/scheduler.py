@@ -24,7 +24,7 @@ LOOK_PERIOD_S = 0.1
 
 
 class Scheduler:
-    """Raises `RunFailed`. Whoever calls before anything has started makes that a `BadInput`."""
+    """A client of Dask's scheduler. It raises `RunFailed`, which is a `BadInput` before anything has started."""
 
     def __init__(self, settings: Cluster) -> None:
         self.settings = settings
@@ -158,9 +158,9 @@ def _code_digest(package: str) -> str | None:
 
 
 def _await_greeting(place: tuple[str, int], settings: Cluster) -> None:
-    """Dask's client would keep trying a closed port until the timeout, and wait for ever at a silent one."""
+    """Dask's client would wait for ever at a port that is open and silent."""
     with ExitStack() as opened:
-        stream = opened.enter_context(socket.create_connection(place, settings.timeout_s))
+        stream = opened.enter_context(_connect(place, settings.timeout_s))
         if settings.scheduler.startswith("tls://"):
             tls = Security().get_connection_args("client")["ssl_context"]  # type: ignore[no-untyped-call]
             if tls is None:
@@ -168,6 +168,20 @@ def _await_greeting(place: tuple[str, int], settings: Cluster) -> None:
             stream = opened.enter_context(tls.wrap_socket(stream))
         if not stream.recv(1):
             raise RunFailed("it closed the connection.")
+
+
+def _connect(place: tuple[str, int], timeout_s: float) -> socket.socket:
+    """A scheduler that was started just before us may not listen yet, and its name may not resolve yet."""
+    deadline = monotonic() + timeout_s
+    while True:
+        try:
+            return socket.create_connection(place, timeout_s)
+        except OSError as error:
+            if isinstance(error, TimeoutError):
+                raise
+            if monotonic() >= deadline:
+                raise RunFailed(f"{error}, for {timeout_s:g} s (cluster.timeout_s).") from None
+        sleep(LOOK_PERIOD_S)
 
 
 def _describe(error: BaseException) -> str:

@@ -1,20 +1,24 @@
 """One OS process per node. Overlay traffic goes from peer to peer and never comes here."""
 
+import math
 import signal
 from abc import abstractmethod
 from contextlib import ExitStack
 from time import monotonic
 
 from emulator.engines.base import Engine
+from emulator.engines.pacer import PERIOD_S, Dilation, Pacer, usual_delay_s
 from emulator.engines.process.cpu_times import cpu_times_s
 from emulator.engines.process.fork_server_handle import ForkServerHandle
-from emulator.engines.process.pacer import PERIOD_S, Dilation, Pacer, usual_delay_s
 from node.clock import Lateness, Pace
-from node.control import Command, Report
+from node.control import Ask, Command, Exited, Inspect, Join, Preload, Ready, Report, Status
 from node.fork_server import Signal, Start
 from node.runtime import NetworkSpec
 from node.transport.wiring import Wiring
 from topologies.common.protocol import Profile
+
+FOUNDING_MESSAGES = 100
+"""A first guess at how many are under way at once while the founders join."""
 
 
 class ForkServerEngine(Engine):
@@ -23,9 +27,20 @@ class ForkServerEngine(Engine):
     def __init__(self, spec: NetworkSpec, dilation: Dilation) -> None:
         self._pacer = Pacer(dilation, usual_delay_s(spec.links), monotonic())
         self._opened = ExitStack()
+        self._chores: dict[int, float] = {}
+        """The nodes that owe their first report or a status, with since when. The oldest comes first."""
+        self._paced_chore_s = math.inf
+        self._paused: set[int] = set()
+        self._has_begun = False
+        """Until a node is told to enter the network, there is nothing that the clock should wait for."""
+        self._volley = 0
+        """The queries that have been issued since the last `poll`."""
 
     @abstractmethod
     def _order(self, node: int, order: Start | Signal) -> None: ...
+
+    @abstractmethod
+    def _pass(self, node: int, stamped: tuple[float, Command]) -> None: ...
 
     @abstractmethod
     def _set_clocks(self, pace: Pace) -> None: ...
@@ -46,28 +61,62 @@ class ForkServerEngine(Engine):
         return self._pacer.pace.dilation
 
     def poll(self, until_s: float) -> list[Report]:
-        pacer = self._pacer
+        pacer, self._volley = self._pacer, 0
         while True:
-            if (wall_s := monotonic()) >= pacer.pace.wall_s + PERIOD_S or self.now >= pacer.pace.limit_s:
-                self._set_clocks(pacer.advance(wall_s, self.lateness(), until_s))
-            wait_s = min((until_s - self.now) * self.dilation, pacer.pace.wall_s + PERIOD_S - wall_s)
-            if (reports := self._hear(max(0.0, wait_s))) or self.now >= until_s:
+            if monotonic() >= pacer.pace.wall_s + PERIOD_S or self._chore_s != self._paced_chore_s:
+                self._set_pace(until_s)
+            wait_s = min((until_s - self.now) * self.dilation, pacer.pace.wall_s + PERIOD_S - monotonic())
+            reports = self._hear(max(0.0, wait_s))
+            for report in reports if self._chores else ():
+                if isinstance(report, Ready | Status | Exited):
+                    self._chores.pop(report.node, None)
+            if reports or self.now >= until_s:
                 return reports
 
+    def send(self, node: int, command: Command) -> None:
+        if isinstance(command, Ask):
+            self._volley += 1
+            self._make_time_for(self._volley)
+        elif isinstance(command, Inspect) and node not in self._paused:
+            # One time for all of a census, so that the pace need not be set anew for each answer.
+            self._chores.setdefault(node, min(self._chore_s, self.now))
+        elif isinstance(command, Join | Preload) and not self._has_begun:
+            self._has_begun = True
+            self._make_time_for(FOUNDING_MESSAGES)
+        self._pass(node, (self.now, command))
+
     def start(self, profile: Profile) -> None:
+        if self._has_begun:
+            self._chores[profile.node] = self.now
         self._order(profile.node, Start(profile))
 
     def kill(self, node: int) -> None:
+        self._chores.pop(node, None)
         self._order(node, Signal(node, signal.SIGKILL))
 
     def pause(self, node: int) -> None:
+        self._paused.add(node)
+        self._chores.pop(node, None)
         self._order(node, Signal(node, signal.SIGSTOP))
 
     def resume(self, node: int) -> None:
+        self._paused.discard(node)
         self._order(node, Signal(node, signal.SIGCONT))
 
     def close(self) -> None:
         self._opened.close()
+
+    @property
+    def _chore_s(self) -> float:
+        return next(iter(self._chores.values()), math.inf)
+
+    def _make_time_for(self, messages: int) -> None:
+        if (needed := self._pacer.dilation_for(messages)) > self.dilation:
+            self._set_pace(self.now, at_least=needed)
+
+    def _set_pace(self, next_step_s: float, at_least: float = 1.0) -> None:
+        self._paced_chore_s = self._chore_s
+        self._set_clocks(self._pacer.advance(monotonic(), self.lateness(), next_step_s, self._chore_s, at_least))
 
 
 class ProcessEngine(ForkServerEngine):
@@ -91,9 +140,6 @@ class ProcessEngine(ForkServerEngine):
             self.close()
             raise
 
-    def send(self, node: int, command: Command) -> None:
-        self._fork_server.control_server.send(node, (self.now, command))
-
     def lateness(self) -> Lateness:
         return self._fork_server.clock.lateness()
 
@@ -102,6 +148,9 @@ class ProcessEngine(ForkServerEngine):
 
     def _order(self, node: int, order: Start | Signal) -> None:
         self._fork_server.order(order)
+
+    def _pass(self, node: int, stamped: tuple[float, Command]) -> None:
+        self._fork_server.control_server.send(node, stamped)
 
     def _set_clocks(self, pace: Pace) -> None:
         self._fork_server.clock.set(pace)

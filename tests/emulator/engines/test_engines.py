@@ -1,5 +1,7 @@
 """One suite for every engine: virtual time, processes on this machine, and processes on a Dask cluster."""
 
+from statistics import median
+
 import psutil
 import pytest
 
@@ -93,6 +95,12 @@ def test_joining_gives_the_paths_of_the_ideal_graph_in_virtual_time(engine):
         return sorted((row["word"], row["source"], row["messages"], sorted(row["deliveries"])) for row in rows)
 
     assert paths(**engine) == paths(engine="sim", bootstrap="preload")
+
+
+def test_a_querys_latency_is_that_of_its_links(engine):
+    with network_of("ssa", [["love"], ["day"]], network={"latency_ms": 20}, **engine) as network:
+        queries = [search(network, "day") for _ in range(5)]
+    assert median(query.ended_s - query.issued_s for query in queries) == pytest.approx(0.04, abs=0.0003)
 
 
 @pytest.mark.parametrize("how", ["kill", "leave"])

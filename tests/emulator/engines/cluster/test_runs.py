@@ -14,9 +14,11 @@ import pytest
 
 import node
 from emulator.config.scenario_file import make_scenario
+from emulator.engines.cluster.host import WallOffset
 from emulator.errors import BadInput, RunFailed
 from emulator.output.runfolder import RunFolder
 from emulator.run.plan import Plan
+from node.clock import Pace
 from orchestrator import conduct
 from tests.emulator.engines.cluster.loopback import HERE, end, is_gone, wait_for
 from tests.support import network_of, run, search
@@ -100,7 +102,7 @@ def test_a_lost_worker_fails_the_run_which_keeps_what_it_measured(dask, tmp_path
         doomed = []
 
         def strike(method, activity, done, total):
-            if activity == "churn" and done > 0.2 and not doomed:
+            if activity.startswith("churn") and done > 0.2 and not doomed:
                 doomed.extend(worker.children(recursive=True))
                 worker.kill()
 
@@ -183,6 +185,24 @@ def test_a_scheduler_that_is_closed_or_silent():
             plan(cluster=cluster)
     with pytest.raises(BadInput, match="tcp://HOST:PORT"):
         plan(cluster={"scheduler": "no port"})
+
+
+def test_a_scheduler_that_is_still_starting_is_waited_for(monkeypatch):
+    pytest.importorskip("distributed")
+    from emulator.engines.cluster import scheduler
+
+    with socket.socket() as late:
+        late.bind((HERE, 0))
+        monkeypatch.setattr(scheduler, "sleep", lambda _: late.listen())
+        with scheduler._connect(late.getsockname(), timeout_s=60) as stream:
+            assert stream.getpeername() == late.getsockname()
+
+
+def test_a_workers_clock_follows_the_quickest_message_whatever_its_wall_clock_shows():
+    offset, pace = WallOffset(), Pace(time_s=7, limit_s=8, dilation=2)
+    for sent_s, took_s in (100, 0.3), (100.5, 0.001), (101, 0.2):
+        local = offset.localise(pace._replace(wall_s=sent_s), 5000 + sent_s + took_s)
+    assert 7.099 < local.time_at(5000 + 101.2) <= 7.1
 
 
 def test_only_a_run_with_a_cluster_needs_dask():

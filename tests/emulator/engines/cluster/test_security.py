@@ -116,7 +116,7 @@ def test_keys_are_in_no_command_line_task_log_or_file(dask, keys, tmp_path, capf
     seen = []
 
     def look(method, activity, done, total):
-        if activity == "checking" and not seen:
+        if activity.startswith("checking") and not seen:
             for process in psutil.Process().children(recursive=True):
                 seen.append(repr((process.cmdline(), process.environ())))
             tasks = dask.client.run_on_scheduler(

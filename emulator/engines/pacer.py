@@ -3,6 +3,9 @@
 `auto` is congestion control by delay. *Strain* is the nodes' recent lateness over what is tolerated. Above 1, the clock
 slows in proportion to each new peak, which stops the backlog from growing, and then a little more, which drains it.
 Below 1 it speeds up again, gently, as a sleeping node has worked out its wake-up by the old pace.
+
+What the orchestrator itself brings about needs no feedback. Where links take time, `auto` waits for a census and for a
+newcomer's process, which on `sim` take none, and it slows before the first joins and a volley of queries.
 """
 
 import math
@@ -27,8 +30,12 @@ MEMORY_S = 0.2
 """What counts as recent, in wall time."""
 MIN_EVENTS = 200
 """A mean is taken over at least this many, so that one late timer does not slow a quiet network."""
-MAX_SLOWING_AT_ONCE = 1.5
+MAX_SLOWING_AT_ONCE = 2.0
 MAX_DILATION = 1000.0
+LONGEST_CHORE_S = 0.025
+"""How far the clock runs into a census or the start of a process, unless a link's delay is shorter."""
+HOP_WALL_S = 0.0002
+"""A first guess at what one hop costs the machine."""
 USUAL_MESSAGE_BITS = 800
 SHORTEST_LINK_DELAY_S = 0.0001
 
@@ -42,6 +49,16 @@ def usual_delay_s(links: LinkModel) -> float:
     return max(max(delay_s, links.jitter_s / 4) + sending_s + links.service_s, SHORTEST_LINK_DELAY_S)
 
 
+def strain_of(lateness: Lateness, link_delay_s: float) -> float:
+    """The mean lag or the mean slip over what is tolerated, whichever is worse.
+
+    Lag counts squared, as slip grows about so with the backlog: more messages slip, and each by more.
+    """
+    lag_s = lateness.lag_s / max(lateness.events, MIN_EVENTS)
+    slip_share = lateness.slip_s / max(lateness.messages, MIN_EVENTS) / link_delay_s if link_delay_s else 0.0
+    return max((lag_s / TOLERATED_LAG_S) ** 2, slip_share / TOLERATED_SLIP_SHARE)
+
+
 class Pacer:
     """The orchestrator's side of the clock. It reads no clock itself, and is told the wall time."""
 
@@ -51,33 +68,42 @@ class Pacer:
         self._link_delay_s = link_delay_s
         self._seen = self._recent = Lateness()
         self._peak_strain = 1.0
+        self._looks_ahead = self._is_auto and link_delay_s > 0
 
-    def advance(self, wall_s: float, lateness: Lateness, next_step_s: float) -> Pace:
-        """The pace from now on. `next_step_s` is when the orchestrator has, or had, something to do next."""
+    def dilation_for(self, messages: int) -> float:
+        """The least factor at which this many messages can be handled within a link's delay."""
+        return messages * HOP_WALL_S / self._link_delay_s if self._looks_ahead else 1.0
+
+    def advance(
+        self, wall_s: float, lateness: Lateness, next_step_s: float, chore_s: float = math.inf, at_least: float = 1.0
+    ) -> Pace:
+        """The pace from now on.
+
+        `next_step_s` is when the orchestrator has, or had, something to do next, and `chore_s` is when the oldest
+        census or start began that is still under way.
+        """
         now, dilation = self.pace.time_at(wall_s), self.pace.dilation
         if self._is_auto:
             ran_s = (now - self.pace.time_s) * dilation  # A clock that has stood still has shown nothing.
-            dilation = min(max(1.0, dilation * self._slowing(self._strain(lateness, ran_s), ran_s)), MAX_DILATION)
-        limit_s = max(now, min(now + LEASE_S / dilation, next_step_s + MAX_SCHEDULE_LAG_S))
-        self.pace = Pace(wall_s, now, limit_s, dilation, may_quicken=self._is_auto and dilation > 1)
+            dilation *= self._slowing(self._strain(lateness, ran_s), ran_s)
+            dilation = min(max(1.0, at_least, dilation), MAX_DILATION)
+        limit_s = min(now + LEASE_S / dilation, next_step_s + MAX_SCHEDULE_LAG_S)
+        if self._looks_ahead:
+            limit_s = min(limit_s, chore_s + min(LONGEST_CHORE_S, self._link_delay_s))
+        self.pace = Pace(wall_s, now, max(now, limit_s), dilation, may_quicken=self._is_auto and dilation > 1)
         return self.pace
 
     def _strain(self, lateness: Lateness, ran_s: float) -> float:
         kept, added = math.exp(-ran_s / MEMORY_S), lateness.since(self._seen)
         recent = Lateness(*(kept * old + new for old, new in zip(self._recent, added, strict=True)))
         self._seen, self._recent = lateness, recent
-        strain = recent.lag_s / max(recent.events, MIN_EVENTS) / TOLERATED_LAG_S
-        if self._link_delay_s:
-            slip_s = recent.slip_s / max(recent.messages, MIN_EVENTS)
-            strain = max(strain, slip_s / (TOLERATED_SLIP_SHARE * self._link_delay_s))
-        return strain
+        return strain_of(recent, self._link_delay_s)
 
     def _slowing(self, strain: float, ran_s: float) -> float:
         """What to multiply the factor by."""
         if strain <= 1:
             self._peak_strain = 1.0
             return math.exp(-ran_s / QUICKENING_S)
-        # Slip grows much faster than the load does, hence the root.
-        at_once = min(max(1.0, math.sqrt(strain / self._peak_strain)), MAX_SLOWING_AT_ONCE)
-        self._peak_strain *= at_once**2
+        at_once = min(max(1.0, strain / self._peak_strain), MAX_SLOWING_AT_ONCE)
+        self._peak_strain *= at_once
         return at_once * math.exp(ran_s / QUICKENING_S)
