@@ -9,6 +9,7 @@ import pytest
 
 import analysis.style
 import skipyard
+from tests.analysis.folders import query, write_campaign, write_run
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -20,9 +21,9 @@ def python(code, folder):
 
 def test_the_manuals_examples_run_as_a_script_with_no_main_guard(tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (DOCS / "api.md").read_text(), re.DOTALL)
-    ran = python("\n".join(blocks) + "\nunclosed = skipyard.live(nodes=2)", tmp_path)
+    ran = python("\n".join(blocks).replace('out="study"', 'out="study", jobs=2') + "\nunclosed = skipyard.live(nodes=2)", tmp_path)
     assert (ran.returncode, ran.stderr) == (0, "")
-    assert "Node 3 has gone." in ran.stdout and "path_length" in ran.stdout
+    assert "path_length" in ran.stdout and "high" in ran.stdout
     assert skipyard.load(tmp_path / "first").info["verdict"] == "valid"
 
 
@@ -53,6 +54,7 @@ def test_a_run_takes_a_notebooks_values_and_warns_when_loaded_unfinished(tmp_pat
 MISUSES = {
     "Did you mean `nodes`": lambda: skipyard.run(node=5),
     "by name": lambda: skipyard.run({"nodes": 5}),
+    "`jobs` must be": lambda: skipyard.run_campaign("scaling", jobs=0),
     "Put it in a file": lambda: skipyard.run(methods=[dict]),
     "not a folder": lambda: skipyard.load("no-such-folder"),
     "no `churn`": lambda: skipyard.live(churn={}),
@@ -65,3 +67,13 @@ MISUSES = {
 def test_misuse_is_refused(complaint):
     with pytest.raises(skipyard.BadInput, match=complaint):
         MISUSES[complaint]()
+
+
+def test_a_run_and_a_campaign_show_as_tables_in_which_text_stays_text(tmp_path):
+    write_campaign(tmp_path, {"labels.file": ["<i>"]}, [({"labels.file": "<i>"}, 0)])
+    write_run(tmp_path / "run-0", queries=[query(method="<b>", messages=7)])
+    campaign = skipyard.load(tmp_path)
+    for shown in campaign._repr_html_(), campaign.runs[-1]._repr_html_():
+        assert "<td>7.00</td>" in shown and "&lt;b&gt;" in shown and "<b>" not in shown and "<i>" not in shown
+    with pytest.raises(skipyard.BadInput, match="No valid run has a number for 'message'"):
+        campaign.means("message")
