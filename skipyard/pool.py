@@ -21,6 +21,7 @@ from emulator import interrupts
 from emulator.errors import RunFailed
 from node.orphans import die_with
 from skipyard.names import HOME
+from skipyard.streams import guard_streams
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -142,6 +143,7 @@ def serve(parent: int, descriptor: int, *cores: int) -> None:
     os.set_inheritable(descriptor, False)  # A child that held it open would hide this process's death.
     try:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)  # The parent may ignore it.
+        guard_streams()
         interrupts.install()
         sys.path[1:] = connection.recv()
         while True:
