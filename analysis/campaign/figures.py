@@ -4,8 +4,10 @@ An interval is over the repeats of one point. Each setting of the other swept ke
 own, because a mean across settings would describe none of them.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import reduce
+from os.path import commonprefix
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,7 +15,7 @@ from matplotlib.axes import Axes
 from analysis import style
 from analysis.campaign import metrics
 from analysis.campaign.metrics import Metric
-from analysis.campaign.wording import key_title, point_text, span
+from analysis.campaign.wording import key_title, point_text, span, value_text
 from analysis.figures.chart import (
     Chart,
     Looks,
@@ -28,6 +30,7 @@ from analysis.figures.chart import (
 )
 from analysis.figures.load import trade_off_chart
 
+_LONG_NAME = 20
 _ONLY_IF_THEY_VARY = metrics.STRICT_RECALL, metrics.TIMEOUTS
 """In a quiet network these are mostly perfect, which the table says in less room."""
 
@@ -91,18 +94,30 @@ def _sweep_chart(metric: Metric, means: pd.DataFrame, key: str, others: list[str
             elif key == "method":
                 draw_bars(ax, panel.assign(group=""), "group", shown, [""])
             else:
-                draw_bars(ax, panel, key, shown, list(means[key].unique()))
+                names = _bar_names(list(means[key].unique()))
+                draw_bars(ax, panel.assign(group=panel[key].map(names)), "group", shown, list(names.values()))
             if "by_chance" in panel:
                 _draw_chance(ax, panel, key if as_lines else None, shown)
             ax.set(xlabel="" if key in ("method", "source") else key_title(key), ylabel=style.printable(metric.title))
         if as_lines:
             scale_x(axes[0], means[key])
+        elif axes[0].get_xticklabels()[0].get_rotation():
+            fig.set_figheight(fig.get_figheight() + style.pt(0.6))  # Slanted names would take it from the bars.
         _scale(axes[0], metric, means, from_zero=not as_lines)
         style.legend(fig, shown, bars=not as_lines)
     caption = f"{metric.title}, {metric.phase} phase: {_intervals(means)}"
     if "by_chance" in means:
         caption += f" {'Pale lines' if as_lines else 'Black strokes'} show what chance alone would give each method."
     return Chart(chart_name(metric, key), caption, fig, means)
+
+
+def _bar_names(values: list[object]) -> dict[object, object]:
+    """Long names are cut off in a figure, so they begin at the word in which they differ."""
+    texts = list(map(value_text, values))
+    is_long = len(texts) > 1 and max(map(len, texts)) > _LONG_NAME
+    shared = re.sub(r"[^\W_]*\Z", "", commonprefix(texts)) if is_long else ""
+    names = [f"…{text.removeprefix(shared)}" if shared else text for text in texts]
+    return dict(zip(values, names if len(set(names)) == len(names) else values, strict=True))
 
 
 def _draw_chance(ax: Axes, panel: pd.DataFrame, x: str | None, shown: Looks) -> None:

@@ -77,11 +77,13 @@ def caveats(valid: pd.DataFrame, keys: Sequence[str]) -> Iterator[str]:
             "of the same work as other methods', and it is not ranked."
         )
     for name, rows in metrics.CHANCE_SKEW.rows(valid).groupby("method", sort=False):
-        doubtful = [point for _, point in _by_point(rows, keys) if _is_mostly_chance(point)]
+        points = [point for _, point in _by_point(rows, keys)]
+        doubtful = filter(_is_mostly_chance, points)
         needed = [queries for point in doubtful if (queries := _queries_needed(point)) > point["queries"].min()]
         if needed:
+            where = f" at {len(needed)} of {len(points)} points" if len(points) > 1 else ""
             yield (
-                f"The message skew of {name} cannot be told from chance at {len(needed)} of the points. About "
+                f"The message skew of {name} cannot be told from chance{where}. About "
                 f"{max(needed):,} steady queries would keep the skew of chance below {chance.TELLING_SKEW:g}."
             )
 

@@ -1,8 +1,10 @@
 """The measures that a campaign compares. Figures, tables, differences and findings all take them from here."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -142,9 +144,14 @@ def own_metrics(valid: pd.DataFrame) -> list[Metric]:
             name, _, statistic = title.rpartition("_")
             title = f"{name} ({statistic})"
         for phase in valid.loc[valid[column].fillna(0) != 0, "phase"].unique():
-            name, heading, least = f"{phase}-{column}", f"{title}, {phase}", of_column(column).least
+            name, heading, least = f"{phase}-{_unmistakable(column)}", f"{title}, {phase}", of_column(column).least
             metrics.append(Metric(name, phase, column, title, heading, least=least))
     return metrics
+
+
+def _unmistakable(column: str) -> str:
+    """A file's name keeps only so much of a user's text, and two figures must not get the same."""
+    return column if re.fullmatch(r"[a-z0-9_]{1,50}", column) else f"{crc32(ascii(column).encode()):08x}-{column}"
 
 
 def headline(valid: pd.DataFrame) -> list[Metric]:

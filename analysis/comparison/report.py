@@ -82,7 +82,9 @@ def _write(comparison: Comparison, options: ReportOptions) -> None:
     compared = differences(results.valid, results.keys, between="source")
     write_numbers(results, compared, options.folder(results.path))
     valid, compared = options.apply(results.valid), options.apply(compared)
-    legend = "A dash means that the setting is not given. A file's checksum follows its name."
+    legend = (
+        "A dash means that the setting is not given, or came with a later version. A file's checksum follows its name."
+    )
     sections = {"Settings that differ": [Table("settings", "", settings, legend, len(settings.columns))]}
     if not valid.empty:
         sections["Side by side"] = list(tables.means_tables(valid, results.keys))
@@ -127,11 +129,12 @@ def _greatest_difference(metric: Metric, rows: pd.DataFrame) -> str:
     point = {key: row[key] for key in rows.columns[: list(rows.columns).index("method")]}
     change = "" if metric.is_share or not row["mean"] else f" ({-row['difference'] / row['mean']:+.0%})"
     told = (
-        f"{row['method']}{f' ({point_text(point)})' if point else ''} goes from {metric.show(row['mean'])} in "
-        f"{row['source']} to {metric.show(row['other_mean'])} in {row['other']}{change.replace('-', '−')}."
+        f"{row['method']}{f' ({point_text(point)})' if point else ''}{' differs most, and' if len(rows) > 1 else ''} "
+        f"goes from {metric.show(row['mean'])} in {row['source']} to {metric.show(row['other_mean'])} in "
+        f"{row['other']}{change.replace('-', '−')}."
     )
     if rows["p"].isna().all():
-        return told if len(rows) == 1 else f"at most, {told}"
+        return told
     if len(real):
-        return f"{len(real)} of {len(rows)} differences {'is' if len(real) == 1 else 'are'} real. At most, {told}"
-    return f"no difference can be told from chance. At most, {told}"
+        return f"{told} Real differences: {len(real)} of {len(rows)}."
+    return f"{told} No difference can be told from chance."

@@ -13,6 +13,7 @@ from analysis.tables import NOT_MEASURED
 
 _KEPT_FILE = re.compile(r"(?:\.\./)*inputs/([0-9a-f]{8})/([^/:\"]+)")
 _MAX_VALUES_SHOWN = 8
+_VERSION = "Skipyard's version"
 
 
 def load_sources(folders: Sequence[Path]) -> dict[str, Results]:
@@ -46,6 +47,9 @@ def differing_settings(sources: Mapping[str, Results]) -> pd.DataFrame:
         values = [found.get(key, []) for found in settings.values()]
         if len(set(map(frozenset, values))) > 1:
             rows.append([key, *map(_listed, values)])
+    if any(key == _VERSION for key, *_ in rows):
+        # A later version's new keys would bury the settings that the user has changed.
+        rows.sort(key=lambda row: len(set(row[1:]) - {NOT_MEASURED}) == 1)
     return pd.DataFrame(rows, columns=["setting", *sources])
 
 
@@ -86,7 +90,7 @@ def _settings(source: Results) -> dict[str, list[str]]:
 def _circumstances(result: RunResult) -> dict[str, Any]:
     """What is no setting and can make a difference all the same. Only real processes feel the machine."""
     machine = result.info.get("machine") if result.info.get("engine") != "sim" else None
-    return {key: value for key, value in {"Skipyard's version": result.version, "machine": machine}.items() if value}
+    return {key: value for key, value in {_VERSION: result.version, "machine": machine}.items() if value}
 
 
 def _flat(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:

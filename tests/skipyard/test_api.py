@@ -21,7 +21,10 @@ def python(code, folder):
 
 def test_the_manuals_examples_run_as_a_script_with_no_main_guard(tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (DOCS / "api.md").read_text(), re.DOTALL)
-    ran = python("\n".join(blocks).replace('out="study"', 'out="study", jobs=2') + "\nunclosed = skipyard.live(nodes=2)", tmp_path)
+    ran = python(
+        "\n".join(blocks).replace('out="study"', 'out="study", jobs=2') + "\nunclosed = skipyard.live(nodes=2)",
+        tmp_path,
+    )
     assert (ran.returncode, ran.stderr) == (0, "")
     assert "path_length" in ran.stdout and "high" in ran.stdout
     assert skipyard.load(tmp_path / "first").info["verdict"] == "valid"

@@ -8,9 +8,19 @@ import pandas as pd
 import wordfreq
 from typer.testing import CliRunner
 
+from analysis.page import save_charts
 from skipyard.cli import app
 
 PAGE = Path(__file__).parents[2] / "docs/to-a-paper.md"
+
+
+def saving(wanted):
+    """Figures take most of the time, so only the paper's is rendered, and only for the paper."""
+
+    def save(charts, *where):
+        return save_charts((chart for chart in charts if chart.name in PAGE.read_text()), *where) if wanted else []
+
+    return save
 
 
 def test_the_page_leads_from_hashtags_to_a_figure_and_a_table(tmp_path, monkeypatch):
@@ -23,10 +33,8 @@ def test_the_page_leads_from_hashtags_to_a_figure_and_a_table(tmp_path, monkeypa
         if language == "toml":
             Path("study.toml").write_text(text)
         elif language == "sh":
-            with monkeypatch.context() as patch:
-                if "campaign" in text:  # The same figures are drawn in the last command.
-                    patch.setattr("analysis.campaign.report.save_charts", lambda *_: [])
-                ran = CliRunner().invoke(app, shlex.split(text)[1:], catch_exceptions=False)
+            monkeypatch.setattr("analysis.campaign.report.save_charts", saving(wanted="report" in text))
+            ran = CliRunner().invoke(app, shlex.split(text)[1:], catch_exceptions=False)
             assert ran.exit_code == 0, ran.output
             said.append(ran.output)
         elif language == "latex":

@@ -25,6 +25,12 @@ class Fragile(SkipSuffixArray):
 
 
 @pytest.fixture
+def no_run_reports(monkeypatch):
+    """They take ten times as long as these runs."""
+    monkeypatch.setattr("analysis.report.write_report", lambda *_, **__: None)
+
+
+@pytest.fixture
 def home(tmp_path):
     """A campaign of three runs, of which the second can be made to go wrong."""
     home = tmp_path / "home"

@@ -14,6 +14,8 @@ from skipyard.campaign.file import load_campaign
 from skipyard.campaign.runner import begin, write_reports
 from tests.skipyard.campaign.studies import carry_on, contents
 
+pytestmark = pytest.mark.usefixtures("no_run_reports")
+
 RELEASED = Path(__file__).with_name("released")
 """A campaign of Skipyard 0.3.0, which was stopped before the last of its four runs."""
 

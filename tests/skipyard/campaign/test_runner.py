@@ -38,7 +38,7 @@ def hanging_campaign(home, **popen):
     return process, process.children(recursive=True)
 
 
-def test_a_campaign_killed_half_way_ends_with_the_same_runs_as_one_left_alone(home):
+def test_a_campaign_killed_half_way_ends_with_the_same_runs_as_one_left_alone(home, no_run_reports):
     killed, workers = hanging_campaign(home, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     try:
         with pytest.raises(BadInput, match="Another command"):
@@ -90,7 +90,7 @@ def test_a_full_disk_ends_the_campaign_at_the_first_failure(home, monkeypatch):
     assert states(home / "out") == ["valid", "failed", "missing"]
 
 
-def test_a_failed_run_stops_no_other_and_is_the_only_one_tried_again(home):
+def test_a_failed_run_stops_no_other_and_is_the_only_one_tried_again(home, no_run_reports):
     (home / "fail").touch()
     assert carry_on(home) == [(2, "valid"), (3, "failed"), (4, "valid")]
     assert carry_on(home) == [(3, "failed")]
@@ -126,7 +126,7 @@ def test_traces_matrices_and_every_file_of_a_methods_package_are_watched(home, m
     assert list(input_digests(campaign.scenarios)) == [str(home / name) for name in names]
 
 
-def test_a_run_during_which_an_input_changed_is_not_kept(home):
+def test_a_run_during_which_an_input_changed_is_not_kept(home, no_run_reports):
     tags = (home / "tags.txt").read_text()
     (home / "edit").touch()
     with pytest.raises(RunFailed, match=r"tags\.txt changed while"):
