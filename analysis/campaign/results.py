@@ -75,7 +75,8 @@ class Results:
         for run, result in self.entries:
             point = {column: cell(run.point.get(key)) for column, key in zip(self.keys, self.sweep, strict=True)}
             names = point | {"repeat": run.repeat, "seed": run.seed, "folder": run.folder, "state": result.state}
-            rows += [row | names | {"version": result.version} for row in result.rows or [{}]]
+            version = result.version and f"v{result.version}"  # A spreadsheet would take 0.4.1 for a date.
+            rows += [row | names | {"version": version} for row in result.rows or [{}]]
         first = [*self.keys, "repeat", "seed", "folder", "state", "method", "phase"]
         return pd.DataFrame(rows, columns=list(dict.fromkeys([*first, *(name for row in rows for name in row)])))
 

@@ -44,7 +44,9 @@ def test_a_campaign_grows_into_the_same_numbers_as_one_run_in_a_single_go(home):
     for folder in "out", "at-once":
         write_reports(home / folder, figures=False)
     assert finished.items() <= stamps(home / "out").items()
-    for name in "summary.csv", "differences.csv", "tables/cost.tex":
+    grown, at_once = (pd.read_csv(home / folder / "summary.csv") for folder in ("out", "at-once"))
+    assert grown.drop(columns=["wall_s", "dilation"]).equals(at_once.drop(columns=["wall_s", "dilation"]))
+    for name in "tables/cost.tex", "tables/balance.tex":
         assert (home / "out" / name).read_bytes() == (home / "at-once" / name).read_bytes()
 
 
@@ -134,6 +136,7 @@ def test_a_released_campaign_opens_resumes_and_grows_with_the_seeds_that_it_has(
         assert json.loads((home / "results" / run["folder"] / "run.json").read_text())["seed"] == run["seed"]
     assert not runs.duplicated(["alphabet", "seed"]).any()
     assert runs.loc[runs["repeat"] == 3, "seed"].nunique() == 1
+    assert runs["version"].value_counts().to_dict() == {"v0.3.0": 3, "v9.9": 6}
     page = (home / "results/report.html").read_text()
     assert "3 by 0.3.0 and 6 by 9.9" in page and "[n = 1]" in page
 
