@@ -6,6 +6,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import msgspec
 import multiprocess
 import pandas as pd
 
@@ -13,6 +14,7 @@ from analysis import measures, style
 from analysis.run import load_run
 from emulator.config.scenario_file import make_scenario
 from emulator.errors import BadInput, RunFailed
+from emulator.output.records import PhaseInfo
 from emulator.progress import Progress
 from emulator.run.plan import Plan
 from node.orphans import die_with
@@ -46,27 +48,29 @@ COMPARED = {
 }
 
 
+class _Churn(NamedTuple):
+    """What one run has measured in its churn phase."""
+
+    phase: PhaseInfo
+    summary: "pd.Series[Any]"
+    latencies: pd.DataFrame
+
+
 def fidelity(names: Sequence[str], keys: Mapping[str, Any], out: Path, progress: Progress) -> Iterator[Row]:
     """Each case's churn phase on processes, against `sim`. `out` gets the runs' folders and the plot."""
     plans = {name: _plans(name, keys) for name in (CASES if "all" in names else names)}
-    latencies = {}
+    latencies, simulated = {}, dict[bytes, _Churn]()
     for name, by_engine in plans.items():
-        case, scenario, rows, frames = CASES[name], by_engine["sim"].scenario, {}, []
-        for engine, plan in by_engine.items():
-            folder = out / f"{name}-{engine}"
-            with _busy_core() if case.has_busy_core and engine == "process" else nullcontext():
-                info, summary = run_plan(plan, folder, progress, figures=False)
-            if info.problems:
-                raise RunFailed(f"The run in {folder} is invalid: {info.problems[0]}")
-            rows[engine] = summary[summary["phase"] == "churn"].iloc[0]
-            queries = measures.counted(load_run(folder).queries)
-            frames.append(queries.loc[queries["phase"] == "churn", ["latency_ms"]].assign(engine=engine))
+        case, scenario = CASES[name], by_engine["sim"].scenario
+        if (key := msgspec.json.encode(scenario)) not in simulated:
+            simulated[key] = _run(by_engine["sim"], out / f"{name}-sim", progress)
+        with _busy_core() if case.has_busy_core else nullcontext():
+            real = _run(by_engine["process"], out / f"{name}-process", progress)
         what = f"{scenario.methods[0]}, {scenario.nodes:,} nodes"
         yield f"{what}: {case.title}", "processes", "against sim"
-        yield from _compared(rows["process"], rows["sim"])
-        churn = next(iter(info.methods.values())).phases["churn"]
-        yield "  clock dilation", f"{churn.dilation:.1f}", f"cores {churn.cpu_share or 0:.0%} busy"
-        latencies[f"{what}\n{case.title}"] = pd.concat(frames)
+        yield from _compared(real.summary, simulated[key].summary)
+        yield "  clock dilation", f"{real.phase.dilation:.1f}", f"cores {real.phase.cpu_share or 0:.0%} busy"
+        latencies[f"{what}\n{case.title}"] = pd.concat([simulated[key].latencies, real.latencies])
         draw(latencies, out)
 
 
@@ -94,6 +98,16 @@ def _plans(name: str, keys: Mapping[str, Any]) -> dict[str, Plan]:
     if len(scenarios[0].methods) > 1:
         raise BadInput("The benchmark `fidelity` takes one method at a time.")
     return {scenario.engine: Plan(scenario) for scenario in scenarios}
+
+
+def _run(plan: Plan, folder: Path, progress: Progress) -> _Churn:
+    info, summary = run_plan(plan, folder, progress, figures=False)
+    if info.problems:
+        raise RunFailed(f"The run in {folder} is invalid: {info.problems[0]}")
+    queries = measures.counted(load_run(folder).queries)
+    latencies = queries.loc[queries["phase"] == "churn", ["latency_ms"]].assign(engine=plan.scenario.engine)
+    (method,) = info.methods.values()
+    return _Churn(method.phases["churn"], summary[summary["phase"] == "churn"].iloc[0], latencies)
 
 
 def _compared(ours: "pd.Series[Any]", sims: "pd.Series[Any]") -> Iterator[Row]:
