@@ -86,6 +86,10 @@ class Joined(Report, frozen=True):
     at_s: float | None = None
 
 
+class Preloaded(Report, frozen=True):
+    """A process has obeyed `Preload`, for which the clock has waited."""
+
+
 class NeedsContact(Report, frozen=True):
     """The protocol asks the bootstrap server for a peer. `Join` is the answer."""
 
@@ -205,4 +209,4 @@ class Exited(Report, frozen=True):
     """It failed by itself, so that even a node that was on its way out fails the run."""
 
 
-AnyReport = Ready | Joined | NeedsContact | Finished | Logged | Malformed | Status | Exited
+AnyReport = Ready | Joined | Preloaded | NeedsContact | Finished | Logged | Malformed | Status | Exited

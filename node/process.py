@@ -69,7 +69,7 @@ class ProcessNode(Runtime):
         self._timers: list[tuple[float, int, Timer]] = []
         self._order = count()
         self._arrivals = 0
-        self._obey = self.obey
+        self._command_handler = self._obey
         """Bound once, so that a timer can be told for a command's."""
         self._cpu_s = 0.0
         self._sockets = Sockets(profile.node, wiring, self._reject_stamped if self._is_timed else self.reject)
@@ -152,10 +152,15 @@ class ProcessNode(Runtime):
             raise _Stopped from None
         for given_s, command in commands:
             if self._is_timed:
-                self.schedule(max(0.0, given_s - self._now), self._obey, (command,))
+                self.schedule(max(0.0, given_s - self._now), self._command_handler, (command,))
             else:
                 self._catch_up()
-                self.obey(command)
+                self._obey(command)
+
+    def _obey(self, command: control.Command) -> None:
+        self.obey(command)
+        if isinstance(command, control.Preload):
+            self.report(control.Preloaded(self.node))
 
     # Time
 
@@ -172,7 +177,7 @@ class ProcessNode(Runtime):
             if timer.callback is None:
                 continue
             self._now = max(self._now, due_s, clock_s - self._max_lag_s, self._resumed_s)
-            if due_s >= self._resumed_s and timer.callback is not self._obey:
+            if due_s >= self._resumed_s and timer.callback is not self._command_handler:
                 events += 1
                 lag_s += clock_s - due_s
                 slip_s += self._now - due_s

@@ -4,8 +4,9 @@
 slows in proportion to each new peak, which stops the backlog from growing, and then a little more, which drains it.
 Below 1 it speeds up again, gently, as a sleeping node has worked out its wake-up by the old pace.
 
-What the orchestrator itself brings about needs no feedback. Where links take time, `auto` waits for a census and for a
-newcomer's process, which on `sim` take none, and it slows before the first joins and a volley of queries.
+What the orchestrator itself brings about needs no feedback. Where links take time, `auto` waits for *chores*, which on
+`sim` take none: a census, preloading, and the start of a newcomer's process. And it slows before the first joins and
+before a volley of queries.
 """
 
 import math
@@ -24,7 +25,7 @@ LEASE_S = 0.25
 MAX_SCHEDULE_LAG_S = 0.2
 """The clock waits for an orchestrator that is this far behind its schedule."""
 TOLERATED_LAG_S = 0.025
-TOLERATED_SLIP_SHARE = 0.05
+TOLERATED_SLIP_SHARE = 0.03
 """Of a link's usual delay. Like the lag, it is a mean over recent events."""
 MEMORY_S = 0.2
 """What counts as recent, in wall time."""
@@ -33,7 +34,7 @@ MIN_EVENTS = 200
 MAX_SLOWING_AT_ONCE = 2.0
 MAX_DILATION = 1000.0
 LONGEST_CHORE_S = 0.025
-"""How far the clock runs into a census or the start of a process, unless a link's delay is shorter."""
+"""How far the clock runs into a chore, unless a link's delay is shorter."""
 HOP_WALL_S = 0.0002
 """A first guess at what one hop costs the machine."""
 USUAL_MESSAGE_BITS = 800
@@ -80,7 +81,7 @@ class Pacer:
         """The pace from now on.
 
         `next_step_s` is when the orchestrator has, or had, something to do next, and `chore_s` is when the oldest
-        census or start began that is still under way.
+        chore began that is still under way.
         """
         now, dilation = self.pace.time_at(wall_s), self.pace.dilation
         if self._is_auto:

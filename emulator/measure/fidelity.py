@@ -11,7 +11,7 @@ from emulator.output.records import PhaseInfo, RunInfo
 from node.clock import Lateness
 from node.transport.shaping import LinkModel
 
-MAX_STRAIN = 2.0
+MAX_STRAIN = 3.0
 """Over a whole phase, in multiples of the lateness that `auto` allows itself for a moment."""
 COMFORTABLE_CPU_SHARE = 0.5
 OPENING = "The timings are the machine's"

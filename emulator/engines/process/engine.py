@@ -11,7 +11,7 @@ from emulator.engines.pacer import PERIOD_S, Dilation, Pacer, usual_delay_s
 from emulator.engines.process.cpu_times import cpu_times_s
 from emulator.engines.process.fork_server_handle import ForkServerHandle
 from node.clock import Lateness, Pace
-from node.control import Ask, Command, Exited, Inspect, Join, Preload, Ready, Report, Status
+from node.control import Ask, Command, Exited, Inspect, Join, Preload, Preloaded, Ready, Report, Status
 from node.fork_server import Signal, Start
 from node.runtime import NetworkSpec
 from node.transport.wiring import Wiring
@@ -28,7 +28,7 @@ class ForkServerEngine(Engine):
         self._pacer = Pacer(dilation, usual_delay_s(spec.links), monotonic())
         self._opened = ExitStack()
         self._chores: dict[int, float] = {}
-        """The nodes that owe their first report or a status, with since when. The oldest comes first."""
+        """The nodes that are starting, being preloaded or owe a status, with since when. The oldest comes first."""
         self._paced_chore_s = math.inf
         self._paused: set[int] = set()
         self._has_begun = False
@@ -68,7 +68,7 @@ class ForkServerEngine(Engine):
             wait_s = min((until_s - self.now) * self.dilation, pacer.pace.wall_s + PERIOD_S - monotonic())
             reports = self._hear(max(0.0, wait_s))
             for report in reports if self._chores else ():
-                if isinstance(report, Ready | Status | Exited):
+                if isinstance(report, Ready | Preloaded | Status | Exited):
                     self._chores.pop(report.node, None)
             if reports or self.now >= until_s:
                 return reports
@@ -77,10 +77,10 @@ class ForkServerEngine(Engine):
         if isinstance(command, Ask):
             self._volley += 1
             self._make_time_for(self._volley)
-        elif isinstance(command, Inspect) and node not in self._paused:
+        elif isinstance(command, Inspect | Preload) and node not in self._paused:
             # One time for all of a census, so that the pace need not be set anew for each answer.
             self._chores.setdefault(node, min(self._chore_s, self.now))
-        elif isinstance(command, Join | Preload) and not self._has_begun:
+        if not self._has_begun and isinstance(command, Join | Preload):
             self._has_begun = True
             self._make_time_for(FOUNDING_MESSAGES)
         self._pass(node, (self.now, command))
