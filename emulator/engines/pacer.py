@@ -80,8 +80,7 @@ class Pacer:
     ) -> Pace:
         """The pace from now on.
 
-        `next_step_s` is when the orchestrator has, or had, something to do next, and `chore_s` is when the oldest
-        chore began that is still under way.
+        `next_step_s` is when the orchestrator has, or had, something to do next, and `chore_s` is `Chores.since_s`.
         """
         now, dilation = self.pace.time_at(wall_s), self.pace.dilation
         if self._is_auto:

@@ -7,11 +7,12 @@ from contextlib import ExitStack
 from time import monotonic
 
 from emulator.engines.base import Engine
+from emulator.engines.chores import Chores
 from emulator.engines.pacer import PERIOD_S, Dilation, Pacer, usual_delay_s
 from emulator.engines.process.cpu_times import cpu_times_s
 from emulator.engines.process.fork_server_handle import ForkServerHandle
 from node.clock import Lateness, Pace
-from node.control import Ask, Command, Exited, Inspect, Join, Preload, Preloaded, Ready, Report, Status
+from node.control import Ask, Command, Inspect, Join, Preload, Report
 from node.fork_server import Signal, Start
 from node.runtime import NetworkSpec
 from node.transport.wiring import Wiring
@@ -27,8 +28,7 @@ class ForkServerEngine(Engine):
     def __init__(self, spec: NetworkSpec, dilation: Dilation) -> None:
         self._pacer = Pacer(dilation, usual_delay_s(spec.links), monotonic())
         self._opened = ExitStack()
-        self._chores: dict[int, float] = {}
-        """The nodes that are starting, being preloaded or owe a status, with since when. The oldest comes first."""
+        self._chores = Chores()
         self._paced_chore_s = math.inf
         self._paused: set[int] = set()
         self._has_begun = False
@@ -63,13 +63,11 @@ class ForkServerEngine(Engine):
     def poll(self, until_s: float) -> list[Report]:
         pacer, self._volley = self._pacer, 0
         while True:
-            if monotonic() >= pacer.pace.wall_s + PERIOD_S or self._chore_s != self._paced_chore_s:
+            if monotonic() >= pacer.pace.wall_s + PERIOD_S or self._chores.since_s != self._paced_chore_s:
                 self._set_pace(until_s)
             wait_s = min((until_s - self.now) * self.dilation, pacer.pace.wall_s + PERIOD_S - monotonic())
             reports = self._hear(max(0.0, wait_s))
-            for report in reports if self._chores else ():
-                if isinstance(report, Ready | Preloaded | Status | Exited):
-                    self._chores.pop(report.node, None)
+            self._chores.hear(reports)
             if reports or self.now >= until_s:
                 return reports
 
@@ -78,8 +76,7 @@ class ForkServerEngine(Engine):
             self._volley += 1
             self._make_time_for(self._volley)
         elif isinstance(command, Inspect | Preload) and node not in self._paused:
-            # One time for all of a census, so that the pace need not be set anew for each answer.
-            self._chores.setdefault(node, min(self._chore_s, self.now))
+            self._chores.begin(node, self.now)
         if not self._has_begun and isinstance(command, Join | Preload):
             self._has_begun = True
             self._make_time_for(FOUNDING_MESSAGES)
@@ -87,16 +84,16 @@ class ForkServerEngine(Engine):
 
     def start(self, profile: Profile) -> None:
         if self._has_begun:
-            self._chores[profile.node] = self.now
+            self._chores.begin(profile.node, self.now)
         self._order(profile.node, Start(profile))
 
     def kill(self, node: int) -> None:
-        self._chores.pop(node, None)
+        self._chores.end(node)
         self._order(node, Signal(node, signal.SIGKILL))
 
     def pause(self, node: int) -> None:
         self._paused.add(node)
-        self._chores.pop(node, None)
+        self._chores.end(node)
         self._order(node, Signal(node, signal.SIGSTOP))
 
     def resume(self, node: int) -> None:
@@ -106,17 +103,13 @@ class ForkServerEngine(Engine):
     def close(self) -> None:
         self._opened.close()
 
-    @property
-    def _chore_s(self) -> float:
-        return next(iter(self._chores.values()), math.inf)
-
     def _make_time_for(self, messages: int) -> None:
         if (needed := self._pacer.dilation_for(messages)) > self.dilation:
             self._set_pace(self.now, at_least=needed)
 
     def _set_pace(self, next_step_s: float, at_least: float = 1.0) -> None:
-        self._paced_chore_s = self._chore_s
-        self._set_clocks(self._pacer.advance(monotonic(), self.lateness(), next_step_s, self._chore_s, at_least))
+        chore_s = self._paced_chore_s = self._chores.since_s
+        self._set_clocks(self._pacer.advance(monotonic(), self.lateness(), next_step_s, chore_s, at_least))
 
 
 class ProcessEngine(ForkServerEngine):
