@@ -95,22 +95,17 @@ class ArrayWorkload(Workload):
         self._quiet_version = self.members.version
         self.lost_writes += len(losses)
         if broken := [loss for loss in losses if not loss.is_allowed]:
-            self._problems.append(
-                f"{len(broken):,} acknowledged writes were lost that should have survived, "
-                f"such as {_described_loss(broken[0])}."
-            )
+            self._problems.append(f"the arrays broke their promise, and {_lost(broken)}.")
         if allowed := [loss for loss in losses if loss.is_allowed]:
             self._warnings.append(
-                f"{len(allowed):,} acknowledged writes were lost, such as {_described_loss(allowed[0])}: all their "
-                "copies went at once, or a rival that had not met them won. Answers were checked against what was "
-                "left, and recall counts the loss."
+                f"the arrays {_lost(allowed)}: all copies went at once, or a rival won that had not met the write. "
+                "Answers were checked against what was left, and recall counts the loss."
             )
         if moved_appends:
-            self._warnings.append(
-                f"{moved_appends:,} appends met a rival at the index that was acknowledged, and are now at a later one."
-            )
+            appends = _counted(moved_appends, "append")
+            self._warnings.append(f"rivals moved {appends} from the index that was acknowledged to a later one.")
         if repeated_appends:
-            self._warnings.append(f"{repeated_appends:,} appends are stored at more than one index.")
+            self._warnings.append(f"the arrays hold {_counted(repeated_appends, 'append')} at more than one index.")
 
     def problems(self) -> list[str]:
         problems, self._problems = self._problems, []
@@ -235,8 +230,14 @@ class ArrayWorkload(Workload):
         return is_right
 
 
-def _described_loss(loss: Loss) -> str:
-    return f"the deletion of {name_of(loss.key)}" if loss.value is None else f"{name_of(loss.key)} = {loss.value!r}"
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _lost(losses: list[Loss]) -> str:
+    key, value, _ = losses[0]
+    example = f"the deletion of {name_of(key)}" if value is None else f"{name_of(key)} = {value!r}"
+    return f"lost {_counted(len(losses), 'acknowledged write')}, such as {example}"
 
 
 def _span(scan: Scan) -> range:

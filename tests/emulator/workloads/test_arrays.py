@@ -151,7 +151,7 @@ def test_lost_writes_are_the_gaps_that_a_scan_finds_after_a_mass_failure():
     assert memory.info.verdict == "valid" and gaps > 0
     assert lost_writes(memory) == {"build": 0, "steady": 0, "churn": 0, "settled": gaps}
     assert (scan["due"], scan["reached"]) == (32, 32 - gaps)
-    assert any(f"{gaps} acknowledged writes were lost, such as array-0[" in text for text in memory.info.warnings)
+    assert any(f"lost {gaps} acknowledged writes, such as array-0[" in text for text in memory.info.warnings)
 
 
 def test_a_write_that_was_overwritten_before_the_loss_is_not_counted(network):
@@ -188,7 +188,7 @@ def test_a_loss_to_polite_leaves_makes_the_run_invalid(is_broken, monkeypatch):
     faults = [{"kind": "leave", "share": 0.7}]
     memory = run(methods=["array"], nodes=12, queries={"count": 0}, faults=faults, **keys, **SMALL)
     assert (memory.info.verdict == "invalid") == (lost_writes(memory)["settled"] > 0) == is_broken
-    assert any("should have survived, such as array-0[" in text for text in memory.info.problems) == is_broken
+    assert any("broke their promise, and lost" in text for text in memory.info.problems) == is_broken
 
 
 @pytest.mark.parametrize("is_broken", [False, True])

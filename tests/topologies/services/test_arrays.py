@@ -179,7 +179,7 @@ def test_after_a_partition_the_later_put_wins_and_the_later_append_moves_on():
         assert do(network, Scan("log", 0, 2)) == [(0, "earlier"), (1, "later"), (2, None)]
         network.workload.begin_quiet()
         assert network.workload.lost_writes == 0
-        assert network.workload.warnings()[0].startswith("1 appends met a rival")
+        assert network.workload.warnings()[0].startswith("rivals moved 1 append from")
 
 
 @pytest.mark.parametrize(

@@ -38,8 +38,8 @@ class Departure:
         self._bequest = Bequest([])
         self._done: Callable[[], None] | None = None
         self._candidates: dict[int, Peer] = {}
-        self._asked: set[int] = set()
-        """In this round."""
+        self._silences: dict[int, int] = {}
+        """For each candidate that was asked, the timeouts that have passed since."""
         self._heirs: set[int] = set()
         self._leavers = {node.node}
         self._width = node.settings.replicas
@@ -65,15 +65,20 @@ class Departure:
             done()
             return
         for _, node in sorted(staying, key=lambda peer: distance(peer[0], table.me[0]))[: self._width]:
-            if node not in self._asked and node not in self._heirs:
-                self._asked.add(node)
+            if node not in self._silences:
+                self._silences[node] = 0
                 self._node.host.send(node, self._bequest)
 
     def _on_silence(self) -> None:
-        """Those that were asked may be dead, so ask them again, and as many others."""
+        """Those that were asked may be dead, so ask as many others. A bequest is large, so its repeats back off."""
+        if self._done is None:
+            return
         self._node.host.after(self._node.watch.rtt.ack_timeout_s, self._on_silence)
         self._width = min(2 * self._width, max(self._width, len(self._candidates)))
-        self._asked.clear()
+        for node in sorted(self._silences.keys() - self._heirs - self._leavers):
+            self._silences[node] += 1
+            if self._silences[node].bit_count() == 1:
+                self._node.host.send(node, self._bequest)
         self._go_on()
 
     def _on_bequest(self, sender: int, bequest: Bequest) -> None:
