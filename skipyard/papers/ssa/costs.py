@@ -127,6 +127,7 @@ def _false_positives(study: Study, answers: pd.DataFrame) -> None:
     ]
     rates = sums.sum().assign(rate=lambda rows: rows["false_positives"] / rows["results"])
     means = over_graphs(rates, by, "rate")
+    means[["low", "high"]] = means[["low", "high"]].clip(0, 1)
     with style.figure() as fig:
         ax = fig.subplots()
         draw_lines(ax, means, "word_length", looks)
