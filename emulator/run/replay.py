@@ -46,8 +46,9 @@ def replay(churn: Churn, nodes: int, rng: Random) -> Replay:
     """Replays a random sample of the traced hosts, just large enough for `nodes` to be up at the start."""
     trace = read_uptimes(Path(churn.trace or ""))
     last_s = max(down_s for spans in trace.hosts.values() for _, down_s in spans)
+    advice = ""
     if churn.trace_start_s is None:
-        start_s = _chosen_start_s(trace, last_s, churn, nodes)
+        start_s, advice = _chosen_start(trace, last_s, churn, nodes)
     else:
         start_s = _given_start_s(trace, last_s, churn.trace_start_s)
     hosts = list(enumerate(trace.hosts.values()))
@@ -79,7 +80,7 @@ def replay(churn: Churn, nodes: int, rng: Random) -> Replay:
     note = (
         f"{trace.how} The run replays {plain(churn.duration_s * speedup)} s of it, from "
         f"{plain(start_s - trace.first_s)} s after the first record (churn.trace_start_s = {plain(start_s)}, "
-        f"{origin}), with {len(later):,} arrivals and {departures:,} departures."
+        f"{origin}), with {len(later):,} arrivals and {departures:,} departures.{advice}"
     )
     return Replay(sessions, note, len(hosts))
 
@@ -90,8 +91,8 @@ def _given_start_s(trace: Trace, last_s: float, given_s: float) -> float:
     return trace.first_s + given_s if is_offset else given_s
 
 
-def _chosen_start_s(trace: Trace, last_s: float, churn: Churn, nodes: int) -> float:
-    """Time 0 if enough hosts are up then, and else the first moment at which as many are up as is usual.
+def _chosen_start(trace: Trace, last_s: float, churn: Churn, nodes: int) -> tuple[float, str]:
+    """Time 0 if enough hosts are up then, or else the first moment with as many as is usual; and any advice.
 
     The first moment with just enough would fall where the measurement is still finding its hosts, and the run would
     take that for a flash crowd.
@@ -118,10 +119,15 @@ def _chosen_start_s(trace: Trace, last_s: float, churn: Churn, nodes: int) -> fl
             f"{churn.duration_s:g} s, even from the first moment with {nodes:,} hosts up. "
             "Lower churn.duration_s or churn.trace_speedup, or use fewer nodes."
         )
-    if 0 in in_time:
-        return 0.0
     wanted = min(_usual_count(hosts_up), max(in_time.values()))
-    return next(at_s for at_s, count in in_time.items() if count >= wanted)
+    usual_s = next(at_s for at_s, count in in_time.items() if count >= wanted)
+    if 0 not in in_time:
+        return usual_s, ""
+    advice = (
+        f" Only {in_time[0]:,} hosts are up at 0 s, so the network grows as the measurement finds more. "
+        f"From churn.trace_start_s = {plain(usual_s)}, {wanted:,} are."
+    )
+    return 0.0, advice if 2 * in_time[0] < wanted else ""
 
 
 def _usual_count(hosts_up: dict[float, int]) -> int:

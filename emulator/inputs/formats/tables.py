@@ -16,6 +16,7 @@ from emulator.errors import BadInput
 from emulator.inputs.formats.files import GIB, MIB, SLOW_HARMLESS_BYTES, InputFile, Line, check_packing, check_size
 
 SAMPLE_ROWS = 1000
+MAX_COLUMNS = 16_384
 SPACES = " "
 # In the order in which they win a tie: a comma is the likeliest to be part of a cell.
 SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
@@ -118,6 +119,10 @@ def _quoted_cells(text: str, separator: str | None, source: Iterator[Line], put_
     except csv.Error:
         put_back.extendleft(reversed(taken))
         return None
+
+
+def too_wide(line: int) -> BadInput:
+    return BadInput(f"line {line} has more than the limit of {MAX_COLUMNS:,} cells for a row of a table")
 
 
 def describe_separator(separator: str) -> str:

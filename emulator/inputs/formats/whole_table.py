@@ -12,6 +12,7 @@ from emulator.inputs.formats.files import MIB, InputFile, Line, Text
 from emulator.inputs.formats.headers import with_units_in_header, words_of
 from emulator.inputs.formats.json_text import is_json, json_rows
 from emulator.inputs.formats.tables import (
+    MAX_COLUMNS,
     SEPARATOR_NAMES,
     SPACES,
     Row,
@@ -19,6 +20,7 @@ from emulator.inputs.formats.tables import (
     open_sheets,
     split_rows,
     split_text,
+    too_wide,
     usual_width,
 )
 from emulator.inputs.formats.times import CLOCK, DATE, is_time
@@ -50,7 +52,10 @@ class Table:
 
 
 def read_table(file: InputFile, *, in_order: int = 1, max_lines: int | None = None) -> Table:
-    """Of a workbook, the longest sheet is read. Past `in_order` lines, a row may stand for several equal ones."""
+    """Of a workbook, the longest sheet is read. Past `in_order` lines, a row may stand for several equal ones.
+
+    With `max_lines`, the width of rows is bounded too.
+    """
     if file.is_zip:
         with open_sheets(file) as sheets:
             name, rows = max(((name, _tidied(sheet)) for name, sheet in sheets.items()), key=_size, default=("", []))
@@ -74,12 +79,18 @@ def _text_table(text: Text, in_order: int, max_lines: int | None) -> Table:
     if max_lines is not None and text.count_lines() > max_lines:
         raise BadInput(f"has more than the limit of {max_lines:,} lines; cut it to the part that you need")
     separator, split = split_text(text.lines(in_order=in_order, max_length=MAX_LINE_LENGTH), _choose_separator)
-    rows = _tidied(split)
+    rows = _tidied(split if max_lines is None else map(_checked_for_width, split))
     last = rows[:2][-1].line if rows else 0
     top = takewhile(lambda line: line.number < last, islice(text.lines(), _MAX_TOP_ROWS))
     comments = [Line(line.number, line.text.lstrip("#/ \t")) for line in top if line.text.startswith(("#", "//"))]
     form = f"a table {describe_separator(separator or SPACES)} in {text.encoding_note}"
     return Table(rows, form, separator, [line for line in comments if line.number != rows[0].line])
+
+
+def _checked_for_width(row: Row) -> Row:
+    if len(row.cells) > MAX_COLUMNS:
+        raise too_wide(row.line)
+    return row
 
 
 def _choose_separator(lines: list[Line]) -> str:

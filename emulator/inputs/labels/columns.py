@@ -6,6 +6,7 @@ All of it is decided from the first rows. Where two columns have an equal claim,
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 from emulator.errors import BadInput
 from emulator.inputs.formats.cells import Content, content_of, hashtags_in, is_list, is_marked, is_number, is_phrase
@@ -48,6 +49,7 @@ class Layout:
         return named or Content.MARKED in self.contents
 
 
+@lru_cache(maxsize=1024)
 def is_tag_name(name: str) -> bool:
     return _TAG_NAME.fullmatch(name) is not None
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from numbers import Number
 
 from emulator.errors import BadInput
-from emulator.inputs.formats.cells import hashtags_in, is_marked, is_number, is_phrase, tags_in, without_hash
+from emulator.inputs.formats.cells import ELLIPSES, hashtags_in, is_marked, is_number, is_phrase, tags_in, without_hash
 from emulator.inputs.formats.files import Text
 from emulator.inputs.formats.json_text import json_events
 from emulator.inputs.labels.columns import COLUMN_OPTION, LABEL_NAME, is_tag_name
@@ -137,13 +137,12 @@ class _Reader:
     def take_known(self, container: _Container) -> None:
         name, parent = container.name, container.parent
         assert parent is not None
-        if container.is_counter and parent.parent is None:
+        if parent.parent is None and container.is_counter:
             self.take_counter(container)
         source, tags = _array_tags(container) if container.is_array else self._object_tags(container)
         if tags:
             self.sources[source] = None
-        if container.tags or container.original_tags:
-            tags = Counter(tags) | Counter(container.tags) | Counter(container.original_tags)
+        tags = _union(_union(tags, container.tags), container.original_tags)
         if not tags:
             return
         is_part = name in _ENTITY_KEYS or name in _ORIGINAL_KEYS or is_tag_name(name)
@@ -164,7 +163,9 @@ class _Reader:
             return f"the key {keys[0]!r}", dict.fromkeys((tag for key in keys for tag in tags_in(strings[key])), 1)
         text = next((strings[key] for key in _TEXT_KEYS if key in strings), None)
         self.has_posts |= text is not None
-        in_text = hashtags_in(text or "")
+        if text is None or (container.tags and not any(ellipsis in text for ellipsis in ELLIPSES)):
+            return "", {}
+        in_text = hashtags_in(text)
         if in_text and in_text[-1].endswith("…") and container.tags.pop(in_text[-1][:-1], 0):
             self._reading.passed_over["cut-off tag"] += 1  # Twitter lists the stump as an entity.
             in_text.pop()
@@ -184,7 +185,13 @@ class _Reader:
         return count or 0
 
 
+def _union(one: dict[str, int], other: dict[str, int]) -> dict[str, int]:
+    return Counter(one) | Counter(other) if one and other else one or other
+
+
 def _array_tags(array: _Container) -> tuple[str, dict[str, int]]:
+    if not array.items:
+        return "", {}
     if is_tag_name(array.name):
         return f"the key {array.name!r}", _tags_of_items(array)
     if array.name.removesuffix("s") in _TEXT_KEYS and any(map(is_phrase, array.items)):

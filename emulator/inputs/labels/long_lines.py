@@ -4,11 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from emulator.errors import BadInput
 from emulator.inputs.formats.cells import hashtags_in, is_list, is_number, is_phrase
 from emulator.inputs.formats.files import Line
+from emulator.inputs.formats.tables import MAX_COLUMNS, too_wide
 
-MAX_COLUMNS = 16_384
 _SLICE_LENGTH = 1 << 18
 _SEPARATORS = "\t;|,"
 _BETWEEN_TAGS = re.compile(r"\s+|(?<=\w)(?=[#＃])")
@@ -30,7 +29,7 @@ class LongLines:
 
     def check_none_was_a_row(self) -> None:
         if self._first_broken is not None:
-            raise _too_wide(self._first_broken)
+            raise too_wide(self._first_broken)
 
 
 def pieces(text: str, boundary: re.Pattern[str]) -> Iterator[tuple[str, int]]:
@@ -56,9 +55,5 @@ def _items(line: Line) -> Iterable[tuple[str, int]] | None:
         words = pieces(text, re.compile(r"\s+"))
         return ((f"#{tag}", times) for word, times in words for tag in hashtags_in(word))
     if 2 * sum(is_number(cell.strip()) for cell in head.split(separator)[:100]) > 50:
-        raise _too_wide(line.number)
+        raise too_wide(line.number)
     return ((item.strip(), times) for item, times in pieces(text, between if is_separated else _BETWEEN_TAGS))
-
-
-def _too_wide(number: int) -> BadInput:
-    return BadInput(f"line {number} has more than the limit of {MAX_COLUMNS:,} cells or words for a row of a table")

@@ -116,10 +116,10 @@ def _cell_reader(layout: Layout, index: int, reading: Reading, *, is_wide: bool)
 
 def _data_rows(rows: Iterable[Row], layout: Layout, reading: Reading) -> Iterator[Row]:
     """The rows but for repeats of the header, as joined files have, and a closing row of totals."""
-    header = layout.header
+    names = layout.header.filled if layout.header else None
     previous = None
     for row in rows:
-        if header is None or row.filled != header.filled:
+        if names is None or names[0] not in row.cells or row.filled != names:
             if previous:
                 yield previous
             previous = row

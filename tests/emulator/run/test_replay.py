@@ -42,6 +42,9 @@ def test_the_chosen_start_passes_over_the_time_in_which_hosts_are_still_being_fo
 def test_the_start_is_zero_if_enough_hosts_are_up_then(tmp_path):
     path = write(tmp_path, SESSIONS)
     assert drawn(path, 1).taken.sessions == drawn(path, 1, trace_start_s=0).taken.sessions
+    assert "the network grows" not in drawn(path, 1).taken.note
+    growing = write(tmp_path, [(f"h{host}", 10 * host, 5000) for host in range(20)])
+    assert "From churn.trace_start_s = 190, 20 are" in drawn(growing, 1).taken.note
 
 
 @pytest.mark.parametrize(
