@@ -17,7 +17,7 @@ from emulator.inputs.formats.cells import MISSING
 from emulator.inputs.formats.files import MIB, open_input
 from emulator.inputs.formats.headers import UNIT_WORDS, UNITS_S, describe_column, words_of
 from emulator.inputs.formats.numbers import is_numeric, number_reader, plain
-from emulator.inputs.formats.tables import SAMPLE_ROWS, Row, usual_width
+from emulator.inputs.formats.tables import SAMPLE_ROWS, SPACES, Row, usual_width
 from emulator.inputs.formats.whole_table import Table, read_table
 from emulator.inputs.pairs import Pairs, as_matrix, find_pairs, split_unit, time_column
 
@@ -154,6 +154,8 @@ def _read_square(table: Table) -> _Reading:
     # Of the hosts' names, only a unit that all of them have is one.
     units = _units_in([top]) | set.intersection(*(_units_in([name]) for name in names or [""]))
     units = units or _units_in_titles(table, rows[0].line)
+    if table.separator == SPACES and not units:
+        units = _units_in([" ".join(rows[0].cells)])  # The words of a title can pass for the names of a few hosts.
     if top in _UNITS and names == [row.cell(0) for row in rows[1:]]:
         units = {_UNITS[top]}  # The corner has the unit and nothing else.
     rows = _without_names(rows)

@@ -16,6 +16,7 @@ _TOOT_TAG = re.compile(r"""['"]name['"]:\s*u?['"]([^'"]*)['"]""")
 _HTML_END = re.compile(r"</(?:a|p|span)>")
 _END_OF_TWEET = re.compile(r"""[\s"'”]*""")
 CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+RETWEET = "RT @"
 ELLIPSES = "…", "..."
 _URL = re.compile(r"https?://\S+|www\.\S+")
 _NOT_A_LABEL = re.compile(
@@ -98,7 +99,7 @@ def without_hash(tag: str) -> str:
     return tag.lstrip(_HASHES)
 
 
-def hashtags_in(text: str) -> list[str]:
+def hashtags_in(text: str, *, in_retweet: bool = False) -> list[str]:
     """As on Twitter, a hashtag has a letter and does not start inside a word or a link. `#a#b` is two.
 
     A tag at which the tweet was cut short keeps its ellipsis, since it may be only the start of the real one.
@@ -109,16 +110,16 @@ def hashtags_in(text: str) -> list[str]:
         text = re.sub(r"<[^<>]*>", " ", re.sub(r"</?span[^<>]*>", "", text))
     text = _URL.sub(" ", text)
     runs = _hashtag_run().findall(text)
-    if runs and _is_cut_after(runs[-1], text):
+    if runs and _is_cut_after(runs[-1], text, in_retweet or RETWEET in text):
         runs[-1] += "…"
     tags = (tag.strip("\u200c\u200d・·") for run in runs for tag in re.split("[#＃]", run))
     return [tag for tag in tags if any(map(str.isalpha, tag))]
 
 
-def _is_cut_after(tag: str, text: str) -> bool:
+def _is_cut_after(tag: str, text: str, is_retweet: bool) -> bool:
     """People end tweets with three dots too, so those count only in a retweet."""
     rest = text[text.rindex(tag) + len(tag) :]
-    if "RT @" in text:
+    if is_retweet:
         return rest.startswith("…") or (rest.startswith("...") and _END_OF_TWEET.fullmatch(rest, 3) is not None)
     return rest.startswith("…") and _END_OF_TWEET.fullmatch(rest, 1) is not None
 

@@ -17,7 +17,7 @@ _MAX_BYTES_TO_TRY = 16 * MIB
 # Comment lines may come before the JSON, and in Twitter's own archive an assignment does.
 _START = re.compile(
     r"\s*(?:(?:# |//|```).*\n\s*)*"
-    r"""(?:window\.YTD\.[\w.]+\s*=\s*)?(?=\{\s*(?:"[^"]*"\s*:|\})|\[\s*(?:[\[{]|"))"""
+    r"""(?:window\.YTD\.[\w.]+\s*=\s*)?(?=\{\s*(?:"[^"]*"\s*:|\})|\[\s*(?:[\[{](?!\s*u?')|"))"""
 )
 _PYTHON_NUMBER = re.compile(r"(?<=[:, \[])(?:NaN|-?Infinity)(?=[,}\]\n])")
 _BY_COLUMNS = re.compile(r'\{\s*"(?!\d+")[^"]*"\s*:\s*\{\s*"\d+"\s*:\s*[^{\s]|\{\s*"0"\s*:\s*\{\s*"0"\s*:')
@@ -70,7 +70,10 @@ def frame_rows(text: Text) -> Iterator[Row] | None:
     head = _at_start(text).read(_HEAD_LENGTH)
     if _SPLIT_FRAME.match(head):
         header = next(json_values(text, "columns"))
-        return _rows(chain([header], json_values(text, "data.item")))
+        index, records = next(json_values(text, "index"), None), json_values(text, "data.item")
+        if isinstance(index, list) and any(isinstance(key, str) for key in index):
+            header, records = ["", *header], ([key, *_values(row)] for key, row in zip(index, records, strict=False))
+        return _rows(chain([header], records))
     if _SPLIT_SERIES.match(head):
         series = next(json_values(text))
         if isinstance(series["index"], list) and isinstance(series.get("data"), list):
@@ -80,15 +83,16 @@ def frame_rows(text: Text) -> Iterator[Row] | None:
     # Only the whole of it shows whether an object of lists is a frame, and a large one has to be streamed.
     if _BY_COLUMNS.match(head) or (_BY_LISTS.match(head) and text.file.size_bytes <= _MAX_BYTES_TO_TRY):
         frame, *others = islice(json_values(text), 2)
-        if not others and (records := _records_of(list(frame.values()))) is not None:
-            return _rows(chain([frame], records))
+        if not others and (body := _records_of(list(frame.values()))) is not None:
+            return _rows(chain([frame], body))
     return None
 
 
 def _records_of(columns: list[Any]) -> Iterable[Any] | None:
     if all(isinstance(column, dict) for column in columns):
         index = dict.fromkeys(chain.from_iterable(columns))
-        return ([column.get(key) for column in columns] for key in index) if all(map(str.isdigit, index)) else None
+        is_frame = all(key.isdigit() and key in column for key in index for column in columns[:1])
+        return ([column.get(key) for column in columns] for key in index) if is_frame else None
     if all(isinstance(column, list) and len(column) == len(columns[0]) > 0 for column in columns):
         has_numbers = any(isinstance(column[0], Number) for column in columns)
         return zip(*columns, strict=True) if has_numbers else None
@@ -109,9 +113,12 @@ def json_rows(text: Text) -> Iterator[Row]:
 
 def _rows(records: Iterable[Any]) -> Iterator[Row]:
     for number, record in enumerate(records, start=1):
-        values = record if isinstance(record, Iterable) and not isinstance(record, str) else [record]
-        if any(cells := [_cell_text(value) for value in values]):
+        if any(cells := [_cell_text(value) for value in _values(record)]):
             yield Row(number, cells)
+
+
+def _values(record: Any) -> Iterable[Any]:
+    return record if isinstance(record, Iterable) and not isinstance(record, str) else [record]
 
 
 def _cell_text(value: object) -> str:

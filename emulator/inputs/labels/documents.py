@@ -31,13 +31,16 @@ _NOT_POSTS = frozenset(
     | {"matching_rules", "errors", "place", "places", "search_metadata", "meta", "media", "polls", "card", "schema"}
 )
 _MARKED, _LISTS, _KEYS = "the values with a '#'", "the lists", "the keys"
+_RECORD_KEYS = "the keys of the records"
 
 
 @dataclass(slots=True)
 class _Container:
     """An object or array with its plain values, and the key under which it stands. An array's items share its key."""
 
+    key: str
     name: str
+    """The key in lower case."""
     parent: "_Container | None"
     is_array: bool
     is_skipped: bool
@@ -52,6 +55,14 @@ class _Container:
     @property
     def strings(self) -> dict[str, str]:
         return {key.casefold(): value.strip() for key, value in self.values.items() if isinstance(value, str)}
+
+    @property
+    def is_keyed_record(self) -> bool:
+        """Whether it is like the inner object of {"owl": {"count": 12}}, whose key is the label."""
+        has_key = self.parent is not None and not self.parent.is_array
+        names = [key.casefold() for key in self.values]
+        is_counted = len(names) <= 5 and not {"count", "n", "freq", "frequency"}.isdisjoint(names)
+        return has_key and is_counted and not any(map(LABEL_NAME.fullmatch, names))
 
     @property
     def is_counter(self) -> bool:
@@ -80,15 +91,18 @@ def read_documents(text: Text, key: str | None, reading: Reading) -> None:
 
 def _containers(text: Text) -> Iterator[_Container]:
     """Each object and array as it closes, so the inner ones come first."""
-    top, key, depth = _Container("", None, is_array=True, is_skipped=False), "", 0
+    top, key, depth = _Container("", "", None, is_array=True, is_skipped=False), "", 0
     for event, value in json_events(text):
         if event == "map_key":
             key = value
         elif event in ("start_map", "start_array"):
             if (depth := depth + 1) > _MAX_DEPTH:
                 raise BadInput(f"the JSON is nested deeper than the limit of {_MAX_DEPTH} levels")
-            name, top.is_flat = top.name if top.is_array else key.casefold(), False
-            top = _Container(name, top, event == "start_array", top.is_skipped or name in _NOT_POSTS)
+            key, top.is_flat = top.key if top.is_array else key, False
+            name = key.casefold()
+            is_topic = depth == 2 and name in ("media", "places")  # Twitter has these only further down.
+            is_skipped = top.is_skipped or (name in _NOT_POSTS and not (is_topic or top.is_array))
+            top = _Container(key, name, top, event == "start_array", is_skipped)
         elif event in ("end_map", "end_array"):
             yield top
             top, depth = top.parent or top, depth - 1
@@ -221,6 +235,8 @@ def _other_places(container: _Container) -> Iterator[tuple[str, dict[str, int]]]
             yield _MARKED, _tags_of_items(container)
         elif not all(map(is_number, container.items)) and container.name not in ("users", "mentions"):
             yield _LISTS, _tags_of_items(container)
+    elif container.is_keyed_record:
+        yield _RECORD_KEYS, {without_hash(container.key.strip()): 1}
     elif container.is_counter and not container.is_skipped:
         yield _KEYS, {}
     elif not container.is_skipped:

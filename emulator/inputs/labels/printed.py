@@ -20,12 +20,12 @@ _BARS = str.maketrans("│┆┃", "|||")
 
 _QUOTED = r"""[ub]?'((?:[^'\\]|\\.)*)'|[ub]?"((?:[^"\\]|\\.)*)\""""
 _NUMBER = r"\d[\d.]*(?:[eE][-+]?\d+)?"
-_ASSIGNMENT = re.compile(r"\s*(?:val )?\w+(?:: [\w\[\](), .]+)? = ")
+_ASSIGNMENT = re.compile(r"\s*(?:val )?\w+(?:: [\w\[\](), .]+)? = (?!\d)")
 _IN_BRACKETS = re.compile(r"(?:\w*[(\[]\s*)++.*[)\]],?")
-_BETWEEN_RECORDS = re.compile(r"(?<=[)\]])\s*,?\s*(?=(?:Row)?[(\[])")
+_BETWEEN_RECORDS = re.compile(r"(?<=[)\]])\s*,?\s*(?=\w*[(\[])")
 _FIELD = re.compile(rf"(?<![^\s,;(\[])(?:(\w+)=)?(?:{_QUOTED}|([^\s,;()\[\]][^,;\t()\[\]]*+)(?!\())")
-_COUNTED_KEY = re.compile(rf"(?:{_QUOTED})\s*:\s*({_NUMBER})")
-_COUNTER = re.compile(rf"(?:\w+\((?:<.*>, )?)?\{{?(?:\s*{_COUNTED_KEY.pattern},?)++(?:\}}\)?)?")
+_COUNTED_KEY = re.compile(rf"(?:(?:{_QUOTED})\s*:|(?<![^\s,({{])([#\w]++)\s*(?:->|=>?))\s*({_NUMBER})")
+_COUNTER = re.compile(rf"(?:\w+\((?:<.*>, )?)?\{{?(?:\s*{_COUNTED_KEY.pattern},?)++\}}?\)?")
 _BETWEEN_KEYS = re.compile(r"(?<=\d),")
 _GAP = re.compile(r" {2,}")
 _HEAD_LENGTH = 2000
@@ -44,10 +44,10 @@ def without_frames(lines: Iterable[Line], reading: Reading) -> Iterator[Line]:
 
 
 def are_records(sample: list[Line]) -> bool:
-    """Whether the lines are like `(owl,3)`, `Row(tag='owl', n=3)` or `Counter({'owl': 3})`, one or many to a line."""
+    """Whether the lines are like `(owl,3)`, `Row(tag='owl', n=3)`, `{'owl': 3}` or `owl -> 3`, or many such."""
     texts = [_without_assignment(line.text) for line in sample if not is_comment(line.text) and _says_something(line)]
     if texts and all(map(_is_counter, texts)):
-        return "{" in texts[0]
+        return re.search(r"[{=]|->", texts[0]) is not None
     records = sum(map(_is_record, texts))
     return records > 0 and 2 * records >= len(texts)
 
@@ -81,8 +81,8 @@ def record_rows(lines: Iterable[Line], reading: Reading) -> Iterator[Row]:
         text = _without_assignment(text)
         if _is_counter(text):
             for piece, repeats in pieces(text, _BETWEEN_KEYS):
-                for single, double, count in _COUNTED_KEY.findall(piece):
-                    yield Row(number, [unescaped(single or double), count], times * repeats)
+                for single, double, bare, count in _COUNTED_KEY.findall(piece):
+                    yield Row(number, [unescaped(single or double) or bare, count], times * repeats)
             continue
         if not text.endswith((")", "]", "),", "],")):
             reading.passed_over["other line"] += times  # A title, or what the program logged in between.

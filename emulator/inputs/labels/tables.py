@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain
 
 from emulator.errors import BadInput
 from emulator.inputs.formats.cells import (
     MISSING,
+    RETWEET,
     SPREADSHEET_ERRORS,
     Content,
     hashtags_in,
@@ -40,7 +42,8 @@ def read_rows(
         reading.source = f"the hashtags in {'the text' if whole_rows else place}"
         for row in rows:
             count = count_of(row)
-            for tag, times in _tallied(row.cells if whole_rows else map(row.cell, columns), hashtags_in):
+            read = partial(hashtags_in, in_retweet=whole_rows and RETWEET in row.cells[0])
+            for tag, times in _tallied(row.cells if whole_rows else list(map(row.cell, columns)), read):
                 reading.add(tag, row.line, row.times * times, count)
         return
 
@@ -66,8 +69,9 @@ def read_rows(
             reading.add(tag, row.line, row.times * times, count)
 
 
-def _tallied(cells: Iterable[str], read: _CellReader) -> Iterator[tuple[str, int]]:
-    return ((tag, times) for cell, times in Counter(cells).items() for tag in read(cell))
+def _tallied(cells: list[str], read: _CellReader) -> Iterator[tuple[str, int]]:
+    distinct = Counter(cells) if len(cells) > 1 else dict.fromkeys(cells, 1)
+    return ((tag, times) for cell, times in distinct.items() for tag in read(cell))
 
 
 def _count_of(layout: Layout, columns: list[int], reading: Reading) -> Callable[[Row], float]:

@@ -2,6 +2,7 @@ import pytest
 
 from emulator.errors import BadInput
 from emulator.inputs.matrix import draw_sites, read_latencies
+from tests.support import run
 
 TIMES = [[0, 1.5, 20], [2, 0, 30], [21, 31, 0]]
 
@@ -120,3 +121,16 @@ def test_times_that_look_like_a_numbering_are_times(tmp_path):
 def test_bad_matrices_are_refused_with_the_cause(tmp_path, text, cause):
     with pytest.raises(BadInput, match=cause):
         read(tmp_path, text)
+
+
+def test_a_run_takes_its_latency_from_pairs_in_seconds_and_warns_of_a_matrix_without_a_unit(tmp_path):
+    def latency_and_notes(text):
+        (tmp_path / "rtt").write_text(text)
+        rows = run(nodes=2, methods=["ssa"], queries={"count": 3}, network={"matrix": str(tmp_path / "rtt")})
+        slowest_s = max(row["ended_s"] - row["issued_s"] for row in rows.rows("queries"))
+        return 1000 * slowest_s, " ".join(rows.info.notes + rows.info.warnings)
+
+    named_ms, named_notes = latency_and_notes("from,to,rtt_s\na,b,0.04\n")
+    bare_ms, bare_notes = latency_and_notes("0 0.04\n0.04 0\n")
+    assert named_ms >= 39.9 > 100 * bare_ms
+    assert ("network.matrix_unit" in named_notes, "network.matrix_unit" in bare_notes) == (False, True)

@@ -53,6 +53,12 @@ SHAPES = {
     + each("|{tag:>5}|{n:3}|")
     + "+---+\nonly showing top 3 rows\n",
     "python counter": f"Counter({COUNTS})",
+    "python lists": str([list(pair) for pair in COUNTS.items()]),
+    "named tuples": "[" + each("Pandas(hashtag='{tag}', count={n}),").replace("\n", " ")[:-2] + "]",
+    "scala map": "Map(owl -> 3, tea -> 2, moss -> 1)",
+    "equals signs": each("{tag} = {n}"),
+    "frame with labels as index": json.dumps({tag: {"count": n} for tag, n in COUNTS.items()}),
+    "split with labels as index": json.dumps({"columns": ["n"], "index": list(COUNTS), "data": [[3], [2], [1]]}),
     "pprint": "{'owl': 3,\n 'tea': 2,\n 'moss': 1}\n",
     "pandas series": "hashtag\n" + each("{tag:7}{n:4}") + "Name: count, dtype: int64\n",
     "pandas series unnamed": each("{tag:7}{n:4}") + "dtype: int64\n",

@@ -86,6 +86,7 @@ SHAPES = {
     "json groups in records": json.dumps(
         [{"topic": "a", "items": ["#owl"]}, {"topic": "b", "items": ["#münchen #tea"]}]
     ),
+    "json groups of records": json.dumps({"birds": [{"tag": "owl"}], "places": [{"tag": "münchen"}, {"tag": "tea"}]}),
     "json series": json.dumps(dict(enumerate(TAGS))),
     "json list under a tag's name": json.dumps({"hashtags": TAGS}),
     "json texts": json.dumps({"tweets": [f"some #{tag} here" for tag in TAGS]}),
@@ -97,6 +98,7 @@ SHAPES = {
     "mastodon outbox": json.dumps({"orderedItems": [{"object": {**toot("owl"), "tag": ACTIVITY_TAGS}}]}),
     "mastodon in cells": "id\tcontent\n" + "".join(f"1\t{toot(tag)['content']}\n" for tag in TAGS),
     "cut retweets": "RT @a: an #owl in #münchen #growyouro…\nRT @b: a b #cu...\nsome #tea... or #cu… https://t.co/x\n",
+    "cut retweets with commas": "RT @a: see, an #owl #cu...\nwell, in #münchen\nnow, some #tea\n",
     "ellipses that cut nothing": "an #owl… in town\nstill in #münchen...\nand some #tea …\n",
     "cut entity": json.dumps([{"text": "RT @a: #cu…", "entities": {"hashtags": [{"text": "cu"}]}}, *V2]),
     "printed column": "0        owl\n1    münchen\n2        tea\nName: hashtag, dtype: object\n",

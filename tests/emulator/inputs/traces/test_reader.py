@@ -4,6 +4,7 @@ import pytest
 
 from emulator.errors import BadInput
 from emulator.inputs.traces import read_uptimes
+from tests.support import run
 
 TRACE = [[(0, 90.5), (1200, 1500)], [(30, 60)]]
 EVENTS = [(0, "a", 1), (30, "b", 1), (60, "b", 0), (90.5, "a", 0), (1200, "a", 1), (1500, "a", 0)]
@@ -141,3 +142,12 @@ def test_the_account_names_the_columns_unit_hosts_span_and_median(tmp_path):
 def test_bad_traces_are_refused_with_the_cause(tmp_path, text, cause):
     with pytest.raises(BadInput, match=cause):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("shape", ["unix", "status", "archive", "durations", "events", "german dates"])
+def test_a_run_replays_each_kind_of_trace_without_being_told_where_to_start(tmp_path, shape):
+    (tmp_path / "trace").write_text(SHAPES[shape])
+    churn = {"model": "trace", "trace": str(tmp_path / "trace"), "trace_speedup": 20, "duration_s": 2}
+    rows = run(nodes=2, methods=["ssa"], queries={"count": 1}, churn=churn | {"queries_per_s": 0, "crash_share": 1})
+    assert len(rows.rows("events", event="killed")) == 1
+    assert any("from 30 s after the first record" in note for note in rows.info.notes)
