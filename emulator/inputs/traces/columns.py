@@ -18,8 +18,8 @@ _UP = "up online on available avail alive active connected running reachable ok 
 _DOWN = "down offline off unavailable unavail dead inactive disconnected failed unreachable absent maintenance"
 DEPARTURES = frozenset(_DEPARTURES.split())
 _STATE_WORDS = dict.fromkeys(f"{_UP} {_ARRIVALS}".split(), True) | dict.fromkeys([*_DOWN.split(), *DEPARTURES], False)
-_FLAGS = dict.fromkeys(["1", "1.0", "true", "t", "yes", "y", "u", "+"], True)
-_FLAGS |= dict.fromkeys(["0", "0.0", "-1", "false", "f", "no", "n", "d", "-"], False)
+_FLAGS = dict.fromkeys(["1", "true", "t", "yes", "y", "u", "+"], True)
+_FLAGS |= dict.fromkeys(["0", "-1", "false", "f", "no", "n", "d", "-"], False)
 
 _HOST_NAMES = {"node", "host", "peer", "nodeid", "hostid", "peerid", "hostname", "machine", "server", "device"}
 _OTHER_HOST_NAMES = {"id", "ip", "address", "name", "user", "client"}
@@ -66,7 +66,9 @@ class Columns:
 
 
 def state_word(cell: str) -> str:
-    """`NODE_JOIN` and `peer left` come to `join` and `left`."""
+    """`NODE_JOIN` and `peer left` come to `join` and `left`, and numpy's `1.0e+00` to `1`."""
+    if flag := re.fullmatch(r"(?i)([01])(?:[.,]0*)?(?:e[-+]?0+)?", cell):
+        return flag[1]
     return re.sub(r"^(?:node|peer|host|session)[ _.-]?", "", cell.casefold().rstrip("."))
 
 

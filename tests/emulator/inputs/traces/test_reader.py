@@ -51,6 +51,7 @@ SHAPES = {
     "status": "node,start,end,status\na,0,90.5,UP\na,90.5,1200,DOWN\nb,30,60,UP\na,1200,1500,UP\n",
     "status without header": "a,0,90.5,online\na,90.5,1200,offline\nb,30,60,online\na,1200,1500,online\n",
     "status second": "host,state,from,to\na,1,0,90.5\na,0,90.5,1200\nb,1,30,60\na,1,1200,1500\n",
+    "flags as floats": "node,start,end,event_type\na,0,90.5,1.0e+00\na,90.5,1200,0.0e+00\nb,30,60,1.0\na,1200,1500,1\n",
     "flag called up": "node,start,end,up\na,0,90.5,True\na,90.5,1200,False\nb,30,60,True\na,1200,1500,True\n",
     "flag called down": "node,start,end,is_down\na,0,90.5,0\na,90.5,1200,1\nb,30,60,0\na,1200,1500,0\n",
     "why it ended": "node,start,end,status,type\na,0,90.5,crash,0\nb,30,60,leave,1\na,1200,1500,leave,0\n",
