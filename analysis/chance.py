@@ -17,7 +17,7 @@ TELLING_SKEW = 1.5
 """A run has enough queries when chance alone stays below this max/mean."""
 
 _DRAWN_LOADS = 100_000
-_MIN_DRAWS, _MAX_DRAWS = 40, 4000
+_MIN_DRAWS, _MAX_DRAWS = 40, 2000
 
 
 def even_skew(messages: float, nodes: int) -> float:

@@ -62,14 +62,13 @@ def strict_recall(queries: pd.DataFrame) -> float:
     return ratio(total(queries["reached"]), total(queries["due"]))
 
 
-def in_full(queries: pd.DataFrame) -> pd.DataFrame:
-    """The queries that ended complete and, by the checker's count, reached every node that was due."""
-    return queries[(queries["outcome"] == "complete") & (queries["reached"] >= queries["due"])]
+def answered_in_full_s(queries: pd.DataFrame) -> pd.Series:
+    """When each query ended, if it was complete and, by the checker's count, reached every due node. Else NaN."""
+    return queries["ended_s"].where((queries["outcome"] == "complete") & (queries["reached"] >= queries["due"]))
 
 
 def in_full_within_1s_share(queries: pd.DataFrame) -> float:
-    answered = in_full(queries)
-    took_s = (answered["ended_s"] - answered["issued_s"]).round(9)
+    took_s = (answered_in_full_s(queries) - queries["issued_s"]).round(9)
     return ratio(int((took_s <= PROMPT_S).sum()), int(queries["due"].count()))
 
 

@@ -127,10 +127,12 @@ class Run:
         return bool(self.info["status"] == "complete" and self.info["verdict"] == "valid")
 
     @property
-    def has_churn(self) -> bool:
-        """False if the churn phase only offered load: no node came or went, and no fault struck."""
-        is_disturbed = not self.events["event"].isin(["started", "joined"]).all()
-        return is_disturbed or self.scenario.get("churn", {}).get("model", "none") != "none"
+    def is_load_only(self) -> bool:
+        """Whether the scenario has no node come or go, and no fault: its churn phase only offers queries."""
+        if "churn" not in self.scenario:
+            return self.has_varying_load and not self.scenario.get("faults")
+        churn = self.scenario["churn"]
+        return churn.get("model") == "none" and not (churn.get("label_changes_per_s") or self.scenario.get("faults"))
 
     @property
     def has_varying_load(self) -> bool:

@@ -67,7 +67,7 @@ def _heat_map(run: Run, looks: Looks) -> Chart:
             for time_s in bursts[["start_s", "end_s"]].to_numpy().ravel():
                 ax.axvline(time_s, color=style.GREY, lw=0.7, ls="--")
         fig.colorbar(mesh, ax=axes, label="Busy share", format="{x:.0%}", aspect=30, pad=0.02)
-    caption = f"How busy the {_MAPPED_NODES} nodes with the highest peaks were. White is a node that was not running."
+    caption = f"How busy the {_MAPPED_NODES} nodes with the highest peaks were. White is where there is no sample."
     return Chart("busy-heat-map", caption + (" Dashed lines enclose a burst." if len(bursts) else ""), fig, data)
 
 
@@ -78,7 +78,7 @@ def by_offered_load(run: Run) -> pd.DataFrame:
         start_s, seconds = run.churn_start_s(str(method)), pd.RangeIndex(int(run.schedule_s(str(method)) + 0.01))
         offered, completed = (
             ((times_s - start_s) // 1).value_counts().reindex(seconds, fill_value=0)
-            for times_s in (queries["issued_s"], measures.in_full(queries)["ended_s"])
+            for times_s in (queries["issued_s"], measures.answered_in_full_s(queries))
         )
         offered, counted = offered[offered > 0], measures.counted(queries)
         # Centred on the median, so that the usual load is not cut in two by its own noise.

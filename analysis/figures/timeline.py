@@ -44,7 +44,8 @@ def time_charts(run: Run, looks: Looks) -> Iterator[Chart]:
     ]:
         if name == "latency" and not run.latency_is_result("churn"):
             caption += " The links took no time: only the waits for lost messages are the method's."
-        if table[columns[0]].notna().any():
+        is_flat = name in ("population", "wrong-links") and table[columns].nunique().max() <= 1
+        if table[columns[0]].notna().any() and not (is_flat and run.is_load_only):
             beside = [] if table is samples else ["queries", "recall"] if name == "recall" else ["queries"]
             data = table[list(dict.fromkeys(["method", "time_s", *beside, *columns]))]
             yield _chart(run, f"{name}-over-time", caption, data, columns, faults, looks)

@@ -67,7 +67,7 @@ def _sections(run: Run, summary: pd.DataFrame, pictures: dict[str, list[Picture]
         _Section("Load on the nodes", drawn["load"], details.hottest(run)),
         _Section("Cost of a query", drawn["queries"], []),
         _Section("Capacity", drawn["capacity"], details.capacity(run, summary)),
-        _Section("Churn and faults" if run.has_churn else "Over time", drawn["churn"], [details.fault_repairs(run)]),
+        _Section("Over time" if run.is_load_only else "Churn and faults", drawn["churn"], [details.fault_repairs(run)]),
         _Section("One query's route", drawn["route"], []),
         _Section("The methods' own measures", [], [details.own_measures(summary)]),
         _Section("In detail", [], details.in_detail(run, summary)),

@@ -57,7 +57,7 @@ def _contests(run: Run, rivals: pd.DataFrame) -> Iterator[str]:
     able = steady[~steady["method"].isin(declined.index[declined])]
     shared = measures.counted(contest.shared_work(able))
     scope = ", on the queries that all support" if able["outcome"].eq("unsupported").any() else ""
-    recall = _RECALL if run.has_churn else _RECALL._replace(title="Strict recall under load")
+    recall = _RECALL._replace(title="Strict recall under load") if run.is_load_only else _RECALL
     # Where the machine shaped the timings, it shaped what was reached under churn too.
     is_fair = not run.timings_are_the_machines
     if said := _said(recall, churn, is_fair):
@@ -145,6 +145,7 @@ def _bottleneck(run: Run, summary: pd.DataFrame) -> Iterator[str]:
             f" Queries for “{word}” brought it {count(messages)} of its {count(measures.all_received(node))} messages."
             for word, messages in node["busy_words"][:1]
         )
+        cause += "".join(f" The key that it served most is “{key}”." for key, _ in node["busy_keys"][:1])
         yield (
             f"Bottleneck: node {node['node']} of {row['method']} was busy {_share(row['busy_share_max'])} "
             f"of the time in the {row['phase']} phase{dropped}.{cause}"

@@ -6,9 +6,17 @@ from typing import Any
 
 import pandas as pd
 
+from analysis import measures
 from analysis.run import PHASES, Run
 from analysis.summary.joins import join_columns, joins_of
-from analysis.summary.nodes import OWN_PREFIXES, capacity_columns, load_columns, own_measure_columns, traffic_columns
+from analysis.summary.nodes import (
+    OWN_PREFIXES,
+    capacity_columns,
+    load_columns,
+    own_measure_columns,
+    own_names,
+    traffic_columns,
+)
 from analysis.summary.queries import query_columns, throughput_columns
 
 TEXT_COLUMNS = ("method", "phase", "workload", "bottleneck_word")
@@ -24,7 +32,7 @@ def summarise(run: Run) -> pd.DataFrame:
     """A row for each phase that each method reached. What was not measured is NaN."""
     rows = [row for method in run.methods for row in _rows(run, method, _phases_reached(run, method))]
     summary = pd.DataFrame(rows) if rows else pd.DataFrame(_rows(run, "", [""])).iloc[:0]
-    for column in summary.columns.difference(list(TEXT_COLUMNS)):
+    for column in summary.select_dtypes(exclude="number").columns.difference(list(TEXT_COLUMNS)):
         summary[column] = pd.to_numeric(summary[column])
     if run.queries["due"].isna().all() and run.nodes["bytes_sent"].isna().all():
         summary[_WITH_STRICT_COUNTS] = math.nan
@@ -46,10 +54,10 @@ def _phases_reached(run: Run, method: str) -> list[str]:
 def _rows(run: Run, method: str, phases: list[str]) -> Iterator[dict[str, Any]]:
     tables = [table[table["method"] == method] for table in (run.queries, run.nodes, run.samples)]
     of_method, joins = run.method_info(method), joins_of(run, method)
-    counter_names = sorted({name for counters in tables[1]["counters"] for name in counters})
+    counter_names = own_names(tables[1]["counters"])
     for phase in phases:
         queries, nodes, samples = (table[table["phase"] == phase] for table in tables)
-        of_phase = run.phase_info(method, phase)
+        of_phase, live = run.phase_info(method, phase), measures.live(nodes)
         # A method without entries has none to repair, and 0 s would look like a win.
         repairs_entries = phase == "settled" and run.stores_entries(method)
         yield {
@@ -60,12 +68,12 @@ def _rows(run: Run, method: str, phases: list[str]) -> Iterator[dict[str, Any]]:
             **{time: of_phase.get(time) for time in ("duration_s", "wall_s", "dilation")},
             **query_columns(queries),
             **throughput_columns(run, method, phase, queries),
-            **load_columns(nodes),
-            **traffic_columns(nodes, samples, of_phase.get("duration_s") or math.nan),
-            **capacity_columns(nodes),
+            **load_columns(nodes, live),
+            **traffic_columns(nodes, live, samples, of_phase.get("duration_s") or math.nan),
+            **capacity_columns(nodes, live),
             **join_columns(joins, phase),
             "links_repaired_s": of_method.get("links_repaired_s") if phase == "settled" else None,
             "entries_repaired_s": of_method.get("entries_repaired_s") if repairs_entries else None,
             **{check: of_phase.get(check) for check in _CHECKS},
-            **own_measure_columns(nodes, counter_names),
+            **own_measure_columns(nodes, live, counter_names),
         }

@@ -11,8 +11,7 @@ OWN_PREFIXES = ("counter_", "gauge_")
 _HELD = ("routing_entries", "stored_ids", "replica_ids", "spare_entries", "table_bytes", "index_bytes")
 
 
-def load_columns(nodes: pd.DataFrame) -> dict[str, float]:
-    live = measures.live(nodes)
+def load_columns(nodes: pd.DataFrame, live: pd.DataFrame) -> dict[str, float]:
     return {
         "live_nodes": len(live) if len(nodes) else math.nan,
         **_spread(live, "message_load"),
@@ -27,21 +26,25 @@ def load_columns(nodes: pd.DataFrame) -> dict[str, float]:
 
 
 def _spread(live: pd.DataFrame, load: str) -> dict[str, float]:
+    loads = live[load]
+    mean, greatest = loads.mean(), loads.max()
     return {
-        f"{load}_mean": live[load].mean(),
-        f"{load}_max": live[load].max(),
-        f"{load}_max_over_mean": measures.ratio(live[load].max(), live[load].mean()),
-        f"{load}_gini": measures.gini(live[load]),
+        f"{load}_mean": mean,
+        f"{load}_max": greatest,
+        f"{load}_max_over_mean": measures.ratio(greatest, mean),
+        f"{load}_gini": measures.gini(loads),
     }
 
 
-def traffic_columns(nodes: pd.DataFrame, samples: pd.DataFrame, duration_s: float) -> dict[str, float]:
+def traffic_columns(
+    nodes: pd.DataFrame, live: pd.DataFrame, samples: pd.DataFrame, duration_s: float
+) -> dict[str, float]:
     # Under churn, the nodes alive at the end are not the nodes that did the work.
     population = measures.ratio(
         measures.total(samples["population"] * samples["interval_s"]), measures.total(samples["interval_s"])
     )
     if math.isnan(population):
-        population = len(measures.live(nodes))
+        population = len(live)
     upkeep = measures.total(nodes["upkeep_sent"])
     return {
         "upkeep_sent": upkeep,
@@ -50,31 +53,33 @@ def traffic_columns(nodes: pd.DataFrame, samples: pd.DataFrame, duration_s: floa
     }
 
 
-def capacity_columns(nodes: pd.DataFrame) -> dict[str, Any]:
+def capacity_columns(nodes: pd.DataFrame, live: pd.DataFrame) -> dict[str, Any]:
     """Shares are of the live nodes: one that was killed while it joined was busy for most of its short life."""
-    live = measures.live(nodes)
-    busiest = live[live["busy_share"] > 0].nlargest(1, "busy_share").to_dict("records")
-    words = busiest[0]["busy_words"] if busiest else []
+    shares = live["busy_share"]
+    busiest: dict[Any, Any] = live.iloc[int(shares.argmax())].to_dict() if shares.max() > 0 else {}
+    words = busiest.get("busy_words")
     return {
-        "busy_share_mean": live["busy_share"].mean(),
-        "busy_share_max": live["busy_share"].max(),
+        "busy_share_mean": shares.mean(),
+        "busy_share_max": shares.max(),
         "queue_max": nodes["queue_max"].max(),
         "overflow": measures.total(nodes["overflow"]),
-        "bottleneck_node": busiest[0]["node"] if busiest else None,
+        "bottleneck_node": busiest.get("node"),
         "bottleneck_word": str(words[0][0]) if words else None,
     }
 
 
-def own_measure_columns(nodes: pd.DataFrame, counter_names: list[str]) -> dict[str, float]:
+def own_measure_columns(nodes: pd.DataFrame, live: pd.DataFrame, counter_names: list[str]) -> dict[str, float]:
     """A counter that the method has, and did not touch in this phase, is 0. A gauge that is not set has no value."""
-    counters, gauges = _by_name(nodes["counters"]), _by_name(measures.live(nodes)["gauges"])
-    counters = counters.reindex(columns=counter_names if len(nodes) else [])
-    columns = {f"counter_{name}": float(counters[name].sum()) for name in counters}
-    for name in sorted(gauges.columns):
-        columns |= {f"gauge_{name}_mean": gauges[name].mean(), f"gauge_{name}_max": gauges[name].max()}
+    columns = {f"counter_{name}": float(_values(nodes["counters"], name).sum()) for name in counter_names if len(nodes)}
+    for name in own_names(live["gauges"]):
+        values = _values(live["gauges"], name)
+        columns |= {f"gauge_{name}_mean": values.mean(), f"gauge_{name}_max": values.max()}
     return columns
 
 
-def _by_name(mappings: pd.Series) -> pd.DataFrame:
-    named = pd.DataFrame([mapping for mapping in mappings if mapping])
-    return pd.DataFrame({name: pd.to_numeric(named[name], errors="coerce") for name in named})
+def own_names(mappings: pd.Series) -> list[str]:
+    return sorted({name for mapping in mappings for name in mapping})
+
+
+def _values(mappings: pd.Series, name: str) -> pd.Series:
+    return pd.to_numeric(pd.Series([mapping.get(name) for mapping in mappings]), errors="coerce")

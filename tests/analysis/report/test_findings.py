@@ -70,7 +70,7 @@ def test_one_bad_spell_is_not_as_telling_as_as_many_misses_all_along(tmp_path, m
         queries_of("dst", 200, phase="churn", reached=lambda i: int(not missed(i))),
         queries_of("ssa", 200, phase="churn"),
     )
-    found = said(tmp_path, *methods, events=[event("killed", 1, 1)])["Strict recall under churn"]
+    found = said(tmp_path, *methods)["Strict recall under churn"]
     assert (found == "ssa wins with 100%, 20.0 points above dst (80.00%).") == wins
 
 
@@ -122,5 +122,5 @@ def test_balance_gives_the_busiest_nodes_load_as_well_as_its_skew(tmp_path):
 def test_the_bottleneck_is_named_with_the_word_that_made_it_one(tmp_path):
     assert said_of(write_burst_run(tmp_path))["Bottleneck"] == (
         "node 7 of pier3 was busy 60% of the time in the churn phase, and dropped 12 messages. "
-        "Queries for “love” brought it 250 of its 300 messages."
+        "Queries for “love” brought it 250 of its 300 messages. The key that it served most is “lov”."
     )

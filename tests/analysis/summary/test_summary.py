@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analysis.measures import gini
+from analysis.measures import gini, mean_with_interval
 from analysis.run import load_run
 from analysis.summary import own_columns, summarise
 from tests.analysis.folders import event, node, query, sample, write_burst_run, write_run
@@ -113,7 +113,7 @@ def test_every_column_is_documented(tmp_path):
 
 def test_a_method_without_entries_has_no_time_to_repair_them(tmp_path):
     methods = {name: {"entries_repaired_s": time_s} for name, time_s in [("ssa", 0.0), ("dst", 61.0)]}
-    nodes = [node(0, phase="settled"), node(0, method="dst", phase="settled", stored_ids=3)]
+    nodes = [node(0, phase="settled"), *(node(n, method="dst", phase="settled", stored_ids=n) for n in (0, 1))]
     summary = summarise(load_run(write_run(tmp_path, {"methods": methods}, nodes=nodes)))
     assert summary.set_index("method")["entries_repaired_s"].dropna().to_dict() == {"dst": 61}
 
@@ -140,9 +140,10 @@ def test_traffic_is_what_all_nodes_sent_and_byte_load_what_the_live_ones_receive
 
 
 def test_chance_throws_the_live_nodes_messages_at_the_live_nodes(tmp_path):
-    nodes = [node(0, received=2), node(1, received=0), node(2, received=99, alive=False)]
+    nodes = [node(0, received=2), node(1, received=2), node(2, received=0), node(3, received=99, alive=False)]
     row = rows_by_phase(tmp_path, nodes=nodes).loc["steady"]
-    assert row["message_load_max_over_mean_even"] == pytest.approx(1.5, abs=0.02)
+    # Of the 81 ways for 4 messages to fall on 3 nodes, 3 have a maximum of 4, 24 of 3, and 54 of 2.
+    assert row["message_load_max_over_mean_even"] == pytest.approx((12 + 72 + 108) / 81 / (4 / 3), rel=0.02)
 
 
 def test_throughput_is_of_the_time_under_load_and_names_the_bottleneck(tmp_path):
@@ -164,10 +165,38 @@ def test_a_methods_own_measures_keep_their_names_and_replace_no_column(tmp_path)
     nodes = [
         node(0, counters={"messages": 2, "=1+1": 1}, gauges={"x": 1}),
         node(1, counters={"messages": 3}, gauges={"x": 3, "unset": None}),
-        node(2, counters={"messages": 10}, gauges={"x": 99}, alive=False),
+        node(2, counters={"messages": 10}, gauges={"x": 99, "gone": 1}, alive=False),
+        node(3, gauges={"x": 8}),
         *(node(0, phase="build"), node(0, method="dst")),
     ]
     summary = summarise(load_run(write_run(tmp_path, nodes=nodes, queries=[query()])))
     build, steady, dst = (row.dropna().to_dict() for _, row in summary[own_columns(summary)].iterrows())
-    assert steady == {"counter_=1+1": 1, "counter_messages": 15, "gauge_x_mean": 2, "gauge_x_max": 3}
+    assert steady == {"counter_=1+1": 1, "counter_messages": 15, "gauge_x_mean": 4, "gauge_x_max": 8}
+    assert "gauge_gone_mean" not in summary
     assert (build, dst, summary["messages"][1]) == ({"counter_=1+1": 0, "counter_messages": 0}, {}, 4)
+
+
+def test_a_killed_runs_load_is_timed_from_its_own_methods_churn_phase(tmp_path):
+    """run.json is from before the phase began, and the schedule of 60 s got no further than 4."""
+    queries = [query(issued_s=1), *(query(phase="churn", issued_s=at_s, ended_s=at_s) for at_s in (12, 14))]
+    queries += [query(method="dst", phase="churn", issued_s=at_s) for at_s in (2, 99)]
+    files = {"queries": queries, "samples": [sample(11), sample(12), sample(3, method="dst")]}
+    summary = summarise(load_run(write_run(tmp_path, scenario="[churn]\nduration_s = 60", **files)))
+    row = summary.set_index(["method", "phase"]).loc["ssa", "churn"]
+    assert (row["offered_per_s"], row["completed_per_s"]) == (2 / 4, 2 / 4)
+
+
+def test_without_run_json_arrivals_are_those_after_the_methods_own_first_query(tmp_path):
+    queries = [query(issued_s=5), query(phase="churn", issued_s=20), query(method="dst", issued_s=0.5)]
+    summary = summarise(load_run(write_run(tmp_path, events=JOINS, queries=queries, nodes=[node(0, phase="build")])))
+    assert summary.query("method == 'ssa'")[["joins", "joins_unfinished"]].values.tolist() == [[2, 0], [0, 0], [1, 1]]
+
+
+def test_idle_nodes_are_no_bottleneck(tmp_path):
+    row = rows_by_phase(tmp_path, nodes=[node(0, busy_share=0)]).loc["steady"]
+    assert row["busy_share_max"] == 0 and pd.isna(row["bottleneck_node"])
+
+
+def test_an_interval_is_students_at_95_percent():
+    means = mean_with_interval(pd.DataFrame({"method": "ssa", "hops": [1, 2, 3]}), ["method"], "hops")
+    assert means.loc[0, "high"] == pytest.approx(2 + 4.303 / 3**0.5, abs=0.001)
