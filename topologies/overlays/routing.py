@@ -111,7 +111,15 @@ class Overlay(Protocol):
         self.handle(kind, receive)
 
     def forward(self, peer: int, message: Addressed, notes: tuple[int, ...] = ()) -> None:
-        """Send it one hop on. If the hop is to be acknowledged and is not, `peer` is suspected and `detour` follows."""
+        """Send it one hop on. If the hop is to be acknowledged and is not, `peer` is suspected and `detour` follows.
+
+        An overloaded link is spared the acknowledgements, and a query's repeats, whose first copy is likely queued.
+        """
+        if message.ack_id and self.watch.is_slow(peer):
+            self.watch.probe(peer)
+            if message.query == UPKEEP and message.purpose != "upkeep":
+                return
+            message = replace(message, ack_id=0)
         self.hop_acks.forward(peer, replace(message, hops=message.hops + 1, notes=notes), message.query, self.detour)
 
     def detour(self, message: Addressed) -> None:

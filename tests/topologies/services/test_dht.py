@@ -164,6 +164,18 @@ def test_loss_does_not_shorten_the_paths_of_lookups():
     assert lossy == pytest.approx(lossless, rel=0.02)
 
 
+def test_retries_do_not_keep_an_overload_going_once_the_burst_is_over():
+    churn = {"model": "none", "duration_s": 8, "queries_per_s": 5}
+    burst = {"at_s": 0, "for_s": 3, "word": "lovely", "queries_per_s": 60}
+    keys = {"bootstrap": "preload", "queries": {"count": 2}, "network": {"latency_ms": 20, "service_ms": 15}}
+    rows = run(nodes=20, methods=["pier3"], churn=churn, bursts=[burst], **keys)
+    assert rows.info.verdict == "valid"
+    assert sum(row["retries"] for row in rows.rows("queries", phase="churn")) > 100
+    assert total(rows.rows("nodes", phase="churn"), "upkeep_sent") < 1.5 * total(
+        rows.rows("nodes", phase="churn"), "sent"
+    )
+
+
 @pytest.mark.parametrize("method", ["pier2-parallel", "pier3+chord", "dst+kademlia"])
 def test_answers_are_exact_when_a_third_of_the_nodes_hold_one_tag(method):
     with network_of(method, [["love" if node % 3 == 0 else f"tag{node}"] for node in range(30)]) as network:

@@ -29,7 +29,7 @@ HOT_KEYS_SHOWN = 3
 
 
 class Audit(Addressed, frozen=True):
-    """From an owner towards one of its own keys, after it has taken on a new one and now and then."""
+    """From an owner towards one of its own keys, after it has taken one on in doubt, and now and then."""
 
     origin: int
 
@@ -134,6 +134,7 @@ class DhtNode(Service):
 
     def on_met(self, peer: int, peer_id: int) -> None:
         self._tendings_to_audit = 1
+        self._replicas.probe_strangers()
         self._yield_to(peer, peer_id)
         if self.owned and self._replicas.replica_set_changed():
             self.changed()
@@ -185,7 +186,7 @@ class DhtNode(Service):
         merged = merge(old, new) if old else new
         self.owned[put.key] = merged
         if old is None or old.shape() != merged.shape():
-            self.changed(audit=old is None)
+            self.changed(audit=old is None and not sure)
         trail, below = put.trail | {put.key: self.node}, len(merged.path) + 1
         if old is not None and old.path != merged.path:
             self._outbox.move(old.path[:below], old, {})

@@ -102,8 +102,8 @@ class Outbox:
         parcel.tries += 1
         wait_s = overlay.watch.rtt.retry_s * BACKOFF[min(tries, len(BACKOFF) - 1)]
         parcel.timer = overlay.host.after(wait_s, self._send, serial)
-        # With a trail, it is a renewal, which can wait, or goes to a peer that has just been heard from.
-        is_at_risk = not parcel.last_trail and (is_move or overlay.watch.expects_failures)
+        # A move with a trail goes to a peer that has just been heard from. Most others follow a death.
+        is_at_risk = is_move and not parcel.last_trail
         put = Put(
             origin=overlay.node,
             serial=serial,

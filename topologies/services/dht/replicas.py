@@ -28,6 +28,9 @@ class Snapshot(Message, frozen=True):
 class Bequest(Snapshot, frozen=True):
     """From an owner that is about to leave to its heirs, until they accept: its last snapshot."""
 
+    copies: dict[int, dict[str, Entry]]
+    """What it kept for other owners, who may have died unnoticed."""
+
 
 class Accepted(Message, frozen=True):
     """From an heir to the leaving owner, in answer to its bequest."""
@@ -83,14 +86,20 @@ class Replicas:
         return owner in self._kept and self._kept[owner].is_bequest
 
     def keep_for(self, owner: int, key: str, entry: Entry) -> None:
-        """Hold on to an entry that was handed over, until its new owner has made copies of its own."""
+        """Hold on to an entry until `owner` has shown that it lives, and has had the time to make copies of it."""
         host, watch = self._host, self._overlay.watch
         if owner not in self._kept:
             self._kept[owner] = _Copy(host.now, {}, [self._overlay.node])
-            host.after(watch.rtt.retry_s, watch.probe, owner)
-            host.after(2 * self._overlay.settings.failure_timeout_s, self._drop, owner, self._kept[owner])
+            host.after_as_upkeep(watch.rtt.retry_s, watch.probe, owner)
+            host.after_as_upkeep(2 * self._overlay.settings.failure_timeout_s, self._drop, owner, self._kept[owner])
         copy = self._kept[owner]
         copy.entries = copy.entries | {key: entry.shifted(-copy.came_at)}
+
+    def probe_strangers(self) -> None:
+        """The overlay no longer watches an owner that a newcomer has displaced, and it may have died just before."""
+        for owner, copy in self._kept.items():
+            if not copy.is_rescued and owner not in self._overlay.peers():
+                self._overlay.watch.probe(owner)
 
     def on_gone(self, owner: int) -> None:
         if copy := self._kept.get(owner):
@@ -133,6 +142,9 @@ class Replicas:
         if not self.has_bequest_of(sender):
             self._kept[sender] = _Copy(self._host.now, bequest.entries, bequest.heirs, is_bequest=True)
             self._host.after(self._overlay.watch.rtt.retry_s, self.on_gone, sender)  # should its goodbye be lost
+            for owner in sorted(bequest.copies.keys() - self._kept.keys() - {self._overlay.node}):
+                for key, entry in bequest.copies[owner].items():
+                    self.keep_for(owner, key, entry.shifted(self._host.now))
 
     # As an owner
 
@@ -154,7 +166,12 @@ class Replicas:
         entries, self._on_handed_over = self._for_the_wire(entries), then
         if self._overlay.settings.replicas > 1:
             heirs = self._heirs()
-            self._bequeathed = dict.fromkeys(heirs, Bequest(entries, heirs))
+            copies = {
+                owner: {key: entry.shifted(copy.came_at - self._host.now) for key, entry in copy.entries.items()}
+                for owner, copy in self._kept.items()
+                if not copy.is_rescued
+            }
+            self._bequeathed = {heir: Bequest(entries, heirs, copies if heir == heirs[0] else {}) for heir in heirs}
         else:
             self._bequeathed = self._shares(entries)
         self._send_bequests(BEQUESTS_TO_GIVE_UP)
@@ -162,7 +179,7 @@ class Replicas:
     def _shares(self, entries: dict[str, Entry]) -> dict[int, Bequest]:
         """Without replication each entry goes to the closest peer. All get a share, so that none fears a loss."""
         peers, space = self._overlay.peers(), self._overlay.space
-        shares = {peer: Bequest({}, [peer]) for peer in peers}
+        shares = {peer: Bequest({}, [peer], {}) for peer in peers}
         for key, entry in entries.items() if peers else ():
             target = space.point_of(key)
             shares[min(peers, key=lambda peer: space.distance(peers[peer], target))].entries[key] = entry
@@ -185,7 +202,10 @@ class Replicas:
     def _heirs(self) -> list[int]:
         overlay, peers = self._overlay, self._overlay.peers()
         distance, me = overlay.space.distance, overlay.id
-        return nsmallest(overlay.settings.replicas - 1, peers, key=lambda peer: distance(peers[peer], me))
+        # Where nodes come and go, a suspect is likely dead, and to wait until it is given up would leave a copy short.
+        shunned = overlay.watch.suspects if overlay.watch.expects_failures else {}
+        count = overlay.settings.replicas - 1
+        return nsmallest(count, peers, key=lambda peer: (peer in shunned, distance(peers[peer], me)))
 
     def _for_the_wire(self, entries: dict[str, Entry]) -> dict[str, Entry]:
         return {key: entry.shifted(-self._host.now) for key, entry in entries.items()}
