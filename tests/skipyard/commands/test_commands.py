@@ -36,7 +36,9 @@ def test_the_built_wheel_runs_on_processes_from_a_cluttered_folder(tmp_path, clu
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-index", "--no-build-isolation"]
     subprocess.run([*pip, "--target", site, source], check=True)
     data = [
-        path.relative_to(ROOT) for path in ROOT.glob("[aes]*/**/*") if path.suffix in (".toml", ".j2", ".css", ".html")
+        path.relative_to(ROOT)
+        for path in ROOT.glob("[aes]*/**/*")
+        if path.suffix in (".toml", ".tsv", ".j2", ".css", ".html")
     ]
     assert data
     assert [path for path in data if not (site / path).exists()] == []
