@@ -15,7 +15,7 @@ class BootstrapServer:
     A node that leaves takes itself off. One that crashes stays listed until its lease ends.
     """
 
-    def __init__(self, rng: Random, clock: Callable[[], float] = lambda: 0.0) -> None:
+    def __init__(self, rng: Random, clock: Callable[[], float]) -> None:
         self._rng = rng
         self._clock = clock
         self._listed: list[int] = []
@@ -49,8 +49,6 @@ class BootstrapServer:
         self._named.pop(node, None)
         if self._registered_s.pop(node, None) is not None:
             self._listed.remove(node)
-
-    strike = deregister
 
     def let_lapse(self, node: int) -> None:
         """`node` has crashed, which the server learns only from the renewals that do not come."""

@@ -1,32 +1,39 @@
+"""`skipyard fuzz`: runs the search for races, or prints one of its scenarios."""
+
 from contextlib import closing
 from typing import Annotated
 
 import typer
 
-from emulator.config.scenario import Scenario
 from emulator.config.scenario_file import to_toml
 from emulator.engines.machine import cores
 from emulator.run.plan import Plan
 from skipyard.commands import options
-from skipyard.fuzzing import faults_found, how_to_replay, random_scenario
+from skipyard.fuzzing import faults_found, how_to_replay, method_for, random_scenario
 from skipyard.pool import run_jobs
 from skipyard.terminal import FAILED, progress_bars, say
 
 
 def command(
     methods: options.Methods = None,
-    seeds: Annotated[int, typer.Option(min=1, metavar="N", help="How many scenarios for each method.")] = 1000,
+    seeds: Annotated[
+        int, typer.Option(min=1, metavar="N", help="How many scenarios for each of --methods, or else in all.")
+    ] = 1000,
     first: Annotated[int, typer.Option(min=0, metavar="SEED", help="The first seed.")] = 0,
     show: Annotated[int | None, typer.Option(min=0, metavar="SEED", help="Only print this seed's scenario.")] = None,
 ) -> None:
-    """Search for races: run small random scenarios of churn, faults and loss on sim."""
-    names = options.overrides(None, methods=methods).get("methods") or Scenario().methods
+    """Search for races: run small random scenarios of churn, faults, loss and overload on sim.
+
+    Without --methods, the seeds take turns among all methods and overlays.
+    """
+    names = options.overrides(None, methods=methods).get("methods") or []
     if show is not None:
-        print(to_toml(random_scenario(names[0], show)), end="")
+        print(to_toml(random_scenario(names[0] if names else method_for(show), show)), end="")
         return
     for name in names:
         Plan(random_scenario(name, first))  # refuses a bad method before anything runs
-    jobs, failures = [(name, seed) for seed in range(first, first + seeds) for name in names], 0
+    jobs = [(name, seed) for seed in range(first, first + seeds) for name in names or [method_for(seed)]]
+    failures = 0
     with progress_bars() as progress, closing(run_jobs(faults_found, jobs, cores())) as outcomes:
         for done, ((name, seed), faults) in enumerate(outcomes, 1):
             progress("fuzz", "running", done, len(jobs))

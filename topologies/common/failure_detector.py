@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable
 from topologies.common.messages import Message
 from topologies.common.passive_view import PassiveView
 from topologies.common.protocol import Protocol, Timer
-from topologies.common.rtt import RttEstimator
+from topologies.common.rtt import RetryBudget, RttEstimator
 from topologies.common.rumours import Rumours
 
 PINGS_TO_GIVE_UP = 6
@@ -42,7 +42,7 @@ class Pong(Message, frozen=True):
 
 
 class Overloaded(Message, frozen=True):
-    """From a node whose queues are long to each of its neighbours, every few seconds: I am slow, not dead."""
+    """From a node whose queues are long to its neighbours and to whoever routes through it: I am slow, not dead."""
 
 
 class FailureDetector:
@@ -77,9 +77,12 @@ class FailureDetector:
         """Peers that routing should avoid, with the pings that each has missed."""
         self._pinged: dict[int, Timer] = {}
         self._rumours = Rumours(owner.host, owner.settings)
-        self._slow_until: dict[int, float] = {}
-        self._overloaded_until = self._next_notice_at = -math.inf
+        self.slow_until: dict[int, float] = {}
+        """The peers that have said they are overloaded, with how long that is believed."""
+        self._warned: set[int] = set()
+        self._overloaded_at = self._next_notice_at = -math.inf
         self.rtt = RttEstimator(owner.host, owner.settings)
+        self.retry_budget = RetryBudget(owner.host, owner.settings)
         owner.handle(Ping, self._on_ping)
         owner.handle(Pong, self._on_pong)
         owner.handle(Overloaded, lambda sender, _: self._excuse(sender))
@@ -141,7 +144,7 @@ class FailureDetector:
             self.suspect(peer)
             return
         del self.suspects[peer]
-        self._slow_until.pop(peer, None)
+        self.slow_until.pop(peer, None)
         self.announce(peer)
         self._on_lost(peer)
 
@@ -155,7 +158,7 @@ class FailureDetector:
         if pong.is_overloaded:
             self._excuse(sender)
         else:
-            self._slow_until.pop(sender, None)
+            self.slow_until.pop(sender, None)
             self.clear(sender)
         self.measure(sender, pong.sent_at)
         self.hear(pong.rumours)
@@ -173,24 +176,32 @@ class FailureDetector:
     @property
     def is_overloaded(self) -> bool:
         """This node's own queues have been long so lately that answers to it may be missing."""
-        return self._host.now < self._overloaded_until
+        return self._host.now < self._overloaded_at + self._settings.failure_timeout_s
 
     def is_slow(self, peer: int) -> bool:
         """Whether an overload, at `peer` or here, would explain its silence. Sending again would make that worse."""
-        return self._host.now < max(self._overloaded_until, self._slow_until.get(peer, -math.inf))
+        # A node that was overloaded may have dropped the peer's own notice, so it waits until the next is due.
+        deaf_until = self._overloaded_at + (SLOW_TIMEOUTS_PER_NOTICE + 1) * self._settings.failure_timeout_s
+        return self._host.now < max(deaf_until, self.slow_until.get(peer, -math.inf))
 
     def _on_overload(self) -> None:
-        now, timeout_s = self._host.now, self._settings.failure_timeout_s
-        self._overloaded_until = now + timeout_s
+        now = self._overloaded_at = self._host.now
         if now >= self._next_notice_at:
-            self._next_notice_at = now + SLOW_TIMEOUTS_PER_NOTICE * timeout_s
+            self._next_notice_at = now + SLOW_TIMEOUTS_PER_NOTICE * self._settings.failure_timeout_s
+            self._warned.clear()
             for peer in self._neighbours():
-                self._host.send(peer, Overloaded())
+                self.warn(peer)
+
+    def warn(self, peer: int) -> None:
+        """If this node is overloaded, tell `peer`, unless it has been told lately."""
+        if self._overloaded_at > -math.inf and peer not in self._warned and self.is_overloaded:
+            self._warned.add(peer)
+            self._host.after_as_upkeep(0, self._host.send, peer, Overloaded())
 
     def _excuse(self, peer: int) -> None:
         now = self._host.now
-        self._slow_until = {other: until for other, until in self._slow_until.items() if until > now}
-        self._slow_until[peer] = now + SLOW_TIMEOUTS_EXCUSED * self._settings.failure_timeout_s
+        self.slow_until = {other: until for other, until in self.slow_until.items() if until > now}
+        self.slow_until[peer] = now + SLOW_TIMEOUTS_EXCUSED * self._settings.failure_timeout_s
         self.clear(peer)
 
     # Rumours

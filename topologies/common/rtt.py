@@ -1,10 +1,13 @@
-"""Timeouts that stretch with the round trips measured, so a slow network does not look like a dead one."""
+"""When to send again: timeouts that stretch with the round trips measured, and a budget for retries."""
 
 import math
 
 from topologies.common.protocol import Host, Settings
 
 MAX_STRETCH = 12
+MAX_RETRIES_SAVED = 16
+EARNED_BY_PROMPT_RETRY = 2
+EARNED_BY_SMOOTH_QUERY = 0.2
 
 
 class RttEstimator:
@@ -38,3 +41,35 @@ class RttEstimator:
         self._round_trip_spread_s += (abs(error_s) - self._round_trip_spread_s) / 4
         estimate_s = self._round_trip_s + 4 * self._round_trip_spread_s
         self.ack_timeout_s = min(max(shortest_s, estimate_s), MAX_STRETCH * shortest_s)
+
+
+class RetryBudget:
+    """How many more retries one issuer may make.
+
+    After a loss, most retries are answered promptly, and they earn more than they cost. Behind a full queue few are,
+    so the budget runs out, and the queue can drain.
+    """
+
+    __slots__ = ("_host", "_left", "_refill_s", "_refilled_at")
+
+    def __init__(self, host: Host, settings: Settings) -> None:
+        self._host = host
+        self._left: float = MAX_RETRIES_SAVED
+        self._refill_s = settings.timeout_s
+        self._refilled_at = host.now
+
+    def spend(self) -> bool:
+        """Take one retry, if there is one. Time alone earns one in each query's timeout."""
+        now = self._host.now
+        self._left = min(self._left + (now - self._refilled_at) / self._refill_s, MAX_RETRIES_SAVED)
+        self._refilled_at = now
+        if self._left < 1:
+            return False
+        self._left -= 1
+        return True
+
+    def note_prompt_retry(self) -> None:
+        self._left += EARNED_BY_PROMPT_RETRY
+
+    def note_smooth_query(self) -> None:
+        self._left += EARNED_BY_SMOOTH_QUERY

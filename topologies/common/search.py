@@ -1,4 +1,8 @@
-"""The issuer's side of a query: gather results, ask again when nothing moves, and end exactly once."""
+"""The issuer's side of a query: gather results, ask again when nothing moves, and end exactly once.
+
+Retries must not feed an overload. So the waits between them grow, and an issuer with several queries open retries
+only as far as its `RetryBudget` goes.
+"""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -9,7 +13,7 @@ from topologies.common.protocol import Outcome, Protocol, Result
 
 MIN_TRIES = 3
 BACKOFF = 1.5
-"""Each retry that brings nothing makes the wait for the next this much longer."""
+"""From the second retry in a row that brings nothing, each wait is this much longer than the last."""
 MAX_SHARE_OF_TIMEOUT = 0.2
 """The longest wait, so that a lossy network still gets several tries."""
 
@@ -22,13 +26,16 @@ class Search(ABC):
         self.deliveries: dict[int, int] = {}
         self.retries = 0
         self._host = issuer.host
+        self._watch = watch
         self._open_searches = open_searches
+        self._is_on_budget = bool(open_searches)
         self._moved_at = self._host.now
         self._deadline = self._moved_at + issuer.settings.timeout_s
-        self._watch = watch
         self._patience_s = self._first_patience_s = min(watch.rtt.retry_s, issuer.settings.timeout_s / MIN_TRIES)
         self._max_patience_s = max(self._patience_s, MAX_SHARE_OF_TIMEOUT * issuer.settings.timeout_s)
         self._retries_in_vain = 0
+        self._retried_at: float | None = None
+        self._has_stalled = False
         self._timer = self._host.after(self._patience_s + 0.001, self._check)
         open_searches[number] = self
 
@@ -44,7 +51,10 @@ class Search(ABC):
     def moved(self) -> None:
         """Note progress, which puts the next retry off."""
         self._moved_at = self._host.now
-        self._patience_s, self._retries_in_vain = self._first_patience_s, 0
+        if self._retried_at is not None:
+            if self._moved_at < self._retried_at + self._first_patience_s:
+                self._watch.retry_budget.note_prompt_retry()
+            self._patience_s, self._retries_in_vain, self._retried_at = self._first_patience_s, 0, None
 
     def deliver(self, node: int, hops: int) -> None:
         self.deliveries[node] = min(hops, self.deliveries.get(node, hops))
@@ -52,22 +62,28 @@ class Search(ABC):
     def finish(self, outcome: Outcome = "complete", value: Any = None) -> None:
         if self._open_searches.pop(self.number, None) is self:
             self._timer.cancel()
+            if not self._has_stalled:
+                self._watch.retry_budget.note_smooth_query()
+            elif outcome != "timeout":
+                Search.moved(self)
             self._host.report_result(self.number, Result(outcome, self.deliveries, self.retries, value))
 
     def _check(self) -> None:
         now = self._host.now
         if now >= self._deadline:
+            self._has_stalled = True
             self.finish("timeout")
             return
-        stalled = now >= self._moved_at + self._patience_s
-        if stalled:
-            self.retries += 1
-            self._moved_at = now
+        retries = False
+        if now >= self._moved_at + self._patience_s:
+            self._has_stalled, self._moved_at = True, now
+            retries = not self._is_on_budget or self._watch.retry_budget.spend()
+        if retries:
             if self._retries_in_vain:
                 self._patience_s = min(BACKOFF * self._patience_s, self._max_patience_s)
-            self._retries_in_vain += 1
+            self.retries, self._retries_in_vain, self._retried_at = self.retries + 1, self._retries_in_vain + 1, now
         # The extra millisecond keeps rounding from waking us just before the time.
         wait_s = min(self._moved_at + self._patience_s, self._deadline) - now + 0.001
         self._timer = self._host.after(wait_s, self._check)
-        if stalled:
+        if retries:
             self.retry()

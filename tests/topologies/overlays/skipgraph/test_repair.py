@@ -1,7 +1,7 @@
 import pytest
 
-from skipyard.fuzzing import faults_found, how_to_replay
 from tests.support import network_of, run, search, settle
+from topologies.common.failure_detector import FailureDetector
 from topologies.overlays.skipgraph.ring_check import RingCheck
 from topologies.overlays.skipgraph.vectors import Alphabet
 
@@ -17,13 +17,6 @@ def protocols(network):
 
 def a_word_of(network, node):
     return network.members[node].profile.labels[0]
-
-
-@pytest.mark.parametrize(
-    ("seed", "method"), list(enumerate(["ssa", "ssa-mrf", "ssa-wide", "pier3", "pier2", "dst"] * 7))
-)
-def test_random_faults_settle_exactly(seed, method):
-    assert not faults_found((method, seed)), how_to_replay(method, seed)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -135,3 +128,51 @@ def test_a_ring_check_whose_origin_has_left_the_ring_goes_round_it_once():
         network.sleep(0.01)
         network.take_census()
         assert network.ledger.totals.upkeep_sent - before == 8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_join_does_not_wait_for_dead_neighbours_to_be_given_up_and_still_links_to_all_live_ones(seed):
+    keys = {"seed": seed, "bootstrap": "preload", "network": {"latency_ms": 20}, "upkeep": {"failure_timeout_s": 6}}
+    with network_of("ssa", 30, **keys) as network:
+        network.start(network.profile(30))
+        neighbours = {descriptor.node for descriptor in network.censuses.ideal().neighbours(30)}
+        dead = sorted(neighbours)[::6]
+        for node in dead:
+            network.kill(node)
+        network.join(30)
+        assert network.wait(lambda: network.members[30].has_joined, 3)
+        assert all(30 in protocols(network)[peer].neighbours for peer in neighbours - set(dead))
+        assert settle(network)
+
+
+def test_once_a_departure_is_known_a_query_goes_round_any_dead_relay_without_a_retry():
+    with network_of("ssa", 40, bootstrap="preload", upkeep={"failure_timeout_s": 600}) as network:
+        went_round = 0
+        for holder in range(10, 22):
+            word = a_word_of(network, holder)
+            quiet = search(network, word)
+            for relay in {to for _, to, _ in quiet.edges} - {0, *quiet.result.deliveries}:
+                for protocol in protocols(network).values():
+                    protocol.watch.announce(99)
+                network.pause(relay)
+                result = search(network, word).result
+                assert (result.outcome, result.retries) == ("complete", 0)
+                assert result.deliveries.keys() == quiet.result.deliveries.keys()
+                network.resume(relay)
+                network.sleep(0.1)
+                went_round += 1
+        assert went_round >= 12
+
+
+@pytest.mark.parametrize("method", ["ssa", "ssa-wide", "range-broadcast", "range-sfb", "name-id"])
+def test_acknowledging_first_tries_changes_neither_messages_nor_paths(monkeypatch, method):
+    def costs():
+        rows = run(nodes=30, methods=[method], bootstrap="preload", queries={"count": 8}, ranges={"sizes": [0, 8]})
+        queries = rows.rows("queries")
+        return [(row["messages"], row["deliveries"]) for row in queries], sum(row["all_messages"] for row in queries)
+
+    quiet, quiet_total = costs()
+    monkeypatch.setattr(FailureDetector, "expects_failures", True)
+    troubled, troubled_total = costs()
+    assert troubled == quiet
+    assert troubled_total > quiet_total

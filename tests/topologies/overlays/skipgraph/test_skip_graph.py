@@ -58,7 +58,7 @@ def test_table_and_ideal_graph_follow_the_definition_in_any_order(graph, rng):
 
 
 @given(graphs(), st.randoms(use_true_random=False))
-def test_remembered_checksums_follow_every_change(graph, rng):
+def test_links_and_remembered_checksums_follow_every_change(graph, rng):
     alphabet, (me, *others) = graph
     table = Table(me, alphabet)
     for descriptor in rng.choices(others, k=3 * len(others)):
@@ -67,9 +67,32 @@ def test_remembered_checksums_follow_every_change(graph, rng):
         else:
             table.add(descriptor)
         fresh = Table(me, alphabet, table.descriptors.values())
+        assert table.rows == links_by_definition(me, [me, *table.descriptors.values()], alphabet)
         assert [table.link_digest(other.node) for other in others] == [
             fresh.link_digest(other.node) for other in others
         ]
+
+
+@given(graphs())
+def test_the_heirs_that_a_node_names_are_all_that_its_neighbours_need_once_it_has_gone(graph):
+    alphabet, (leaver, *others) = graph
+    by_node = {descriptor.node: descriptor for descriptor in others}
+    for peer, heirs in table_of(leaver, others, alphabet).heirs().items():
+        table = table_of(by_node[peer], [leaver, *others], alphabet)
+        table.remove(leaver.node)
+        for heir in heirs - table.descriptors.keys():
+            table.add(by_node[heir])
+        assert table.rows == links_by_definition(by_node[peer], others, alphabet)
+
+
+@given(graphs())
+def test_the_peers_beside_a_stranger_are_those_that_it_would_link_to_in_the_shared_rings(graph):
+    alphabet, (me, *others) = graph
+    for stranger in others[:1]:
+        table = table_of(me, others[1:], alphabet)
+        rows = links_by_definition(stranger, [me, stranger, *table.descriptors.values()], alphabet)
+        linked = {owner(link) for row in rows for link in row[: 2 * table.shared(stranger) + 2]}
+        assert table.peers_beside(stranger) == linked - {me.node, stranger.node}
 
 
 @given(graphs(), st.randoms(use_true_random=False))

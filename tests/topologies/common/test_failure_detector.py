@@ -1,0 +1,71 @@
+"""Rumours, and telling a slow node from a dead one."""
+
+from statistics import median
+
+import pytest
+
+from tests.support import network_of, run
+from topologies.common.failure_detector import FailureDetector
+
+
+def test_a_rumour_dies_down_though_newcomers_keep_arriving():
+    with network_of("name-id", 8, bootstrap="preload") as network:
+        network.sleep(2)
+        network.leave(0)
+        for node in range(8, 18):
+            network.start(network.profile(node))
+            network.join(node)
+            network.sleep(2)
+        watches = {node: runtime.protocol.watch for node, runtime in network.engine.nodes.items()}
+        assert watches[1].is_rumoured(0)
+        assert watches[9].is_rumoured(0)
+        assert not any(watch.rumours() for watch in watches.values())
+        assert not watches[17].is_rumoured(0)
+
+
+@pytest.mark.parametrize(
+    ("method", "per_s", "limit"),
+    [
+        ("ssa", 250, {"service_ms": 20, "queue": 200}),
+        ("ssa", 250, {"service_ms": 20, "queue": 20}),
+        ("ssa", 250, {"bandwidth_kbps": 20, "queue": 200}),
+        ("pier3", 120, {"service_ms": 20, "queue": 200}),
+    ],
+)
+def test_a_burst_of_five_times_what_a_node_can_serve_costs_no_node_and_passes(monkeypatch, method, per_s, limit):
+    given_up = []
+    monkeypatch.setattr(FailureDetector, "announce", lambda _, peer: given_up.append(peer))
+    rows = run(
+        nodes=16,
+        methods=[method],
+        bootstrap="preload",
+        queries={"count": 1, "concurrency": 1},
+        bursts=[
+            {"word": "ing", "at_s": 4, "for_s": 10, "queries_per_s": per_s},
+            {"word": "ing", "at_s": 0, "for_s": 34, "queries_per_s": 2},
+        ],
+        churn={"model": "none", "duration_s": 34, "queries_per_s": 0},
+        network={"latency_ms": 10} | limit,
+    )
+    began_s = rows.info.methods[method].phases["churn"].started_s
+
+    def latencies(from_s, to_s):
+        queries = rows.rows("queries", phase="churn")
+        return [row["ended_s"] - row["issued_s"] for row in queries if from_s <= row["issued_s"] - began_s < to_s]
+
+    assert median(latencies(4, 14)) > 9
+    assert median(latencies(29, 34)) < 1.5 * median(latencies(0, 4))
+    assert max(latencies(29, 34)) < 1
+    assert not given_up
+    assert rows.info.verdict == "valid"
+
+
+def test_a_node_that_dies_while_it_is_overloaded_is_given_up_in_the_end():
+    with network_of("name-id", 6, bootstrap="preload") as network:
+        network.engine.nodes[0].protocol.watch._on_overload()
+        network.sleep(0.1)
+        network.kill(0)
+        network.sleep(17)
+        assert network.take_census(links=True).wrong_links
+        network.sleep(13)
+        assert network.take_census(links=True).is_right
