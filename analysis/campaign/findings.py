@@ -60,11 +60,15 @@ def saturation_findings(rates: pd.DataFrame) -> Iterator[str]:
     keys = list(rates.columns[: list(rates.columns).index("method")])
     for point, rows in list(_by_point(rates, keys))[:3]:
         ordered = rows.sort_values("rate_per_s", ascending=False).to_dict("records")
-        listed = listing(f"{row['method']} {saturation.rate_text(row)}" for row in ordered)
-        place = f" ({point_text(point)})" if point else ""
-        yield f"The highest load at which {saturation.CRITERION}{place}, in queries a second: {listed}."
+        listed = listing(f"{row['method']} {saturation.rate_text(row)}{_interval(row)}" for row in ordered)
+        place = f"{point_text(point)}. " if point else ""
+        yield f"{place}The highest load at which {saturation.CRITERION}, in queries a second: {listed}."
     if len(open_ended := rates.loc[rates["bracketed"] != "yes", "method"].unique()):
         yield f"The sweep does not bracket the rate of {listing(open_ended)}. Add loads to it."
+
+
+def _interval(rate: Any) -> str:
+    return f" ({saturation.interval_text(rate)})" if rate["bracketed"] == "yes" else ""
 
 
 def caveats(valid: pd.DataFrame, keys: Sequence[str]) -> Iterator[str]:
@@ -75,6 +79,11 @@ def caveats(valid: pd.DataFrame, keys: Sequence[str]) -> Iterator[str]:
         yield (
             f"{method} does not support some of the queries. Its means and loads cover the rest, so they are not "
             "of the same work as other methods', and it is not ranked."
+        )
+    if len(late := valid.loc[valid["timeout_share"].astype(float) >= 0.01, "method"].unique()):
+        yield (
+            f"In some runs, 1% or more of the queries of {listing(late)} timed out. Those count with the time at "
+            "which they were given up, so a latency percentile near `queries.timeout_s` is only a lower bound."
         )
     for name, rows in metrics.CHANCE_SKEW.rows(valid).groupby("method", sort=False):
         points = [point for _, point in _by_point(rows, keys)]

@@ -8,7 +8,7 @@ from analysis.campaign.results import PlannedRun, Results, RunResult
 _PLAIN = {
     "phase": "steady", "workload": "substring", "queries": 100, "unsupported": 0, "alphabet_size": 2,
     "index_bytes_mean": 0, "storage_mean": None, "path_length": None, "strict_recall": None,
-    "bytes_per_node_per_s": None, "latency_p95_ms": None,
+    "bytes_per_node_per_s": None, "latency_p95_ms": None, "timeout_share": None,
 }  # fmt: skip
 
 

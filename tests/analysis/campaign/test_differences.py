@@ -99,3 +99,8 @@ def test_a_skew_within_chance_is_said_to_be_unless_there_were_queries_enough():
     rows = {"unclear": load(8, 16, 100), "skewed": load(8, 40, 100), "even": load(800, 870, 10_000)}
     (caveat,) = caveats(results(lambda _: rows).valid, [])
     assert caveat.startswith("The message skew of unclear cannot be told from chance")
+
+
+def test_latencies_that_the_timeout_cut_short_are_called_lower_bounds():
+    (caveat,) = caveats(results(lambda n: {"a": {"timeout_share": 0.001}, "b": {"timeout_share": n / 10}}).valid, [])
+    assert "queries of b timed out" in caveat

@@ -28,6 +28,7 @@ def test_the_interval_holds_the_gap_in_the_sweep_and_the_spread_of_the_repeats()
     table = rates(bearing(firm=lambda load, _: load < 250, loose=lambda load, n: load < [150, 250, 350][n]))
     firm, loose = table[["rate_per_s", "fails_at_per_s", "low", "high"]].to_numpy().tolist()
     assert firm == [200, 300, 200, 300]
+    assert next(saturation_findings(table)).endswith("firm 200 (200 to 300) and loose 200 (0 to 548).")
     assert loose == pytest.approx([200, 300, 0, 300 + 4.303 * 100 / 3**0.5], abs=0.1)
 
 
