@@ -26,7 +26,7 @@ from emulator.config.scenario_file import load_scenario
 from emulator.errors import BadInput
 from emulator.progress import no_progress
 from emulator.run.plan import Plan
-from skipyard.campaign.file import load_campaign
+from skipyard.campaign.file import kept_file, load_campaign
 from skipyard.campaign.runner import conduct_campaign, tell_nobody
 from skipyard.live.network import LiveNetwork
 from skipyard.running import fresh_folder, run_plan
@@ -123,9 +123,10 @@ def run_campaign(
     jobs = _plain(jobs)
     if jobs is not None and (type(jobs) is not int or jobs < 1):
         raise BadInput(f"`jobs` must be a whole number, 1 or more, not {jobs!r}.")
-    planned = load_campaign(campaign, _overrides(campaign, keys))
-    if out is None and campaign is not None and is_campaign(Path(campaign).expanduser()):
-        out = campaign
+    overrides = _overrides(campaign, keys)
+    if out is None and campaign is not None and (kept := kept_file(campaign)):
+        campaign, out = kept, kept.parent
+    planned = load_campaign(campaign, overrides)
     folder = (fresh_folder("campaign") if out is None else Path(out).expanduser()).absolute()
     tell = (lambda line, _: err.print(printable(line))) if progress else tell_nobody
     with progress_bars() if progress else nullcontext(no_progress) as show:

@@ -26,6 +26,8 @@ from skipyard.streams import guard_streams
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
+CHECK_PERIOD_S = 0.1
+"""How soon a signal that the caller has deferred is heeded."""
 STOP_TIMEOUT_S = 10.0
 """How long interrupted workers have before they are killed."""
 
@@ -65,7 +67,8 @@ def run_jobs(
         for worker in pool:
             hand_out(worker)
         while busy:
-            for connection in [ready for ready in wait(list(busy)) if isinstance(ready, Connection)]:
+            interrupts.check()
+            for connection in [ready for ready in wait(list(busy), CHECK_PERIOD_S) if isinstance(ready, Connection)]:
                 worker, job = busy.pop(connection)
                 try:
                     outcome, error = connection.recv()

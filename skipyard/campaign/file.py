@@ -7,6 +7,7 @@ list, which is what lets a campaign grow.
 import dataclasses
 import json
 import math
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -126,6 +127,12 @@ def load_campaign(source: str | Path | None, overrides: Mapping[str, Any] | None
     return Campaign(shared, sweep, repeats, points, scenarios, list(_runs(written, scenarios, repeats)), chosen)
 
 
+def kept_file(folder: str | Path) -> Path | None:
+    """The campaign file in this folder, if it is a campaign's."""
+    file = Path(folder).expanduser() / KEPT_FILE
+    return file if os.path.isfile(file) else None
+
+
 def at_point(point: Keys, error: BadInput) -> BadInput:
     return BadInput(f"At {describe(point)}: {error}") if point else error
 
@@ -145,12 +152,12 @@ def dotted(table: Mapping[str, Any], prefix: str = "") -> Keys:
 def _find(source: str | Path) -> Path:
     """A bundled name wins over a folder of that name, as `scaling --out scaling` must mean the same every time."""
     path = find_file(source, BUNDLED, "campaign")
-    if path.is_dir() and not (path / KEPT_FILE).exists():
+    if path.is_dir() and not kept_file(path):
         raise BadInput(
             f"{source} is a folder with no {KEPT_FILE}. If it holds a campaign of Skipyard 0.3, give that "
             f"campaign's file with --out {source}. From then on, the folder is enough."
         )
-    return path / KEPT_FILE if path.is_dir() else path
+    return kept_file(path) or path
 
 
 def _with_files(shared: Keys, point: Keys, move: Callable[[Keys], Keys]) -> Keys:

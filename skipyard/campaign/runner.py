@@ -6,7 +6,7 @@ campaign ends, what has finished is reported.
 
 import shutil
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -49,12 +49,13 @@ def conduct_campaign(
     tell: Tell = tell_nobody,
 ) -> "Results":
     """What the command and the API both do. A campaign that is cut short gets a report too, and then raises."""
-    with begin(campaign, folder, progress, tell) as jobs:
+    # SIGTERM would end a user's script at once. Only the wait for a cluster has no safe place to put it off to.
+    signals = nullcontext() if any(scenario.cluster for scenario in campaign.scenarios) else interrupts.deferred()
+    with begin(campaign, folder, progress, tell) as jobs, signals:
         total = len(campaign.runs)
         ended, done, work = total - len(jobs), 0, sum(map(_weight, jobs))
-        tell(
-            f"Points: {len(campaign.scenarios)}. Repeats: {campaign.repeats}. Runs finished: {ended} of {total}.", False
-        )
+        size = f"Points: {len(campaign.scenarios)}. Repeats: {campaign.repeats}."
+        tell(f"{size} Runs finished: {ended} of {total}.", False)
 
         def on_end(job: Job, ending: Ending) -> None:
             nonlocal ended, done
@@ -68,14 +69,14 @@ def conduct_campaign(
             progress("campaign", "running", 0, work)
             with reserved_room(folder):
                 run_pending(jobs, on_end, progress, at_once, tell)
-        except (KeyboardInterrupt, RunFailed, BadInput) as cause:
-            if not isinstance(cause, interrupts.Abort):
-                progress("campaign", "reporting what has finished", 0, None)
-                with suppress(RunFailed), interrupts.deferred():  # The first cause is the one to tell.
-                    write_reports(folder, figures=False)
+        except (KeyboardInterrupt, RunFailed, BadInput):
+            progress("campaign", "reporting what has finished", 0, None)
+            with suppress(RunFailed), interrupts.deferred():  # The first cause is the one to tell.
+                write_reports(folder, figures=False)
             raise
         progress("campaign", "drawing", 0, None)
-        results = write_reports(folder, figures)
+        with interrupts.deferred():
+            results = write_reports(folder, figures)
     progress("campaign", "done", 1, 1)
     return results
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from emulator.errors import BadInput, RunFailed
-from skipyard.campaign.file import BUNDLED, load_campaign
+from skipyard.campaign.file import BUNDLED, kept_file, load_campaign
 from skipyard.campaign.folder import has_begun
 from skipyard.campaign.runner import conduct_campaign
 from skipyard.commands import options
@@ -45,7 +45,8 @@ def command(
 ) -> None:
     """Run a sweep with repeats. The same command resumes it, and runs only what is new."""
     overrides = options.overrides(settings, nodes, methods, labels, column, encoding, engine, seed)
-    campaign = load_campaign(file, overrides | ({} if repeats is None else {"repeats": repeats}))
+    source = file if out else kept_file(file) or file
+    campaign = load_campaign(source, overrides | ({} if repeats is None else {"repeats": repeats}))
     if out is None and not has_begun(Path(file)):
         raise BadInput("Name a folder for the results with --out.")
     out = out or Path(file)

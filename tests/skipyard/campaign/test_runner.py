@@ -25,11 +25,11 @@ def info(folder):
     return json.loads((folder / "run.json").read_text())
 
 
-def hanging_campaign(home, **popen):
+def hanging_campaign(home, script=None, **popen):
     """Two workers, of which one is stuck in the second run when this returns, and the other has done the rest."""
     command = [sys.executable, "-m", "skipyard", "campaign", home / "c.toml", "--out", home / "out", "--jobs", "2"]
     (home / "hang").touch()
-    process = psutil.Popen(command, **popen)
+    process = psutil.Popen([sys.executable, "-c", script] if script else command, cwd=home, **popen)
     try:
         until(lambda: (home / "hanging").exists() and (home / "out/runs/alphabet-4/repeat-1/report.html").exists())
     except BaseException:
@@ -56,13 +56,17 @@ def test_a_campaign_killed_half_way_ends_with_the_same_runs_as_one_left_alone(ho
     assert contents(home / "out/runs", "*.jsonl") == contents(home / "alone/runs", "*.jsonl") != {}
 
 
-def test_a_closed_terminal_leaves_true_records_and_a_report_of_what_had_finished(home):
+@pytest.mark.parametrize(
+    ("script", "status"),
+    [(None, 130), ("import skipyard; skipyard.run_campaign('c.toml', out='out', jobs=2)", -signal.SIGHUP)],
+)
+def test_a_closed_terminal_leaves_true_records_and_a_report_of_what_had_finished(home, script, status):
     reading, writing = os.pipe()
     os.close(reading)
-    campaign, workers = hanging_campaign(home, stdout=writing, stderr=writing)
+    campaign, workers = hanging_campaign(home, script, stdout=writing, stderr=writing)
     os.close(writing)
     campaign.send_signal(signal.SIGHUP)
-    assert campaign.wait(120) == 130
+    assert campaign.wait(120) == status
     assert not any(map(is_alive, workers))
     assert info(home / "out/runs/alphabet-3/repeat-1")["status"] == "interrupted"
     assert states(home / "out") == ["valid", "unfinished", "valid"]
