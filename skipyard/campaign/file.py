@@ -181,6 +181,8 @@ def _read_sweep(table: Keys) -> Sweep:
             raise BadInput(f"`{key}` cannot be swept. Put it at the top of the file: each repeat gets its own seed.")
         if not isinstance(values, list) or not values:
             raise BadInput(f"The sweep of `{key}` must be a list of one or more values, not {values!r}.")
+        if None in values:
+            raise BadInput(f"The sweep of `{key}` has None, which a campaign file cannot hold. Give a value.")
         if key == "methods":
             values = [[value] if isinstance(value, str) else value for value in values]
         sweep[key] = values

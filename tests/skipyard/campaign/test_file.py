@@ -62,6 +62,7 @@ def test_paths_count_from_the_file_or_for_a_flag_from_the_working_folder(tmp_pat
         ("sweep = 3", {}, "must be a table"),
         ("[sweep]\nnodes = 3", {}, "must be a list"),
         ("[sweep]\nnodes = []", {}, "must be a list"),
+        ("", {"sweep": {"labels.popularity": [None, 1]}}, "has None"),
         ("[sweep]\nnods = [3]", {}, "Did you mean `nodes`"),
         ("[sweep]\nnodes = [3, 0]", {}, "At nodes = 0"),
         ("[sweep]\nseed = [1, 2]", {}, "cannot be swept"),
