@@ -1,6 +1,7 @@
 """News of departures, which travels on messages that would be sent anyway."""
 
 import math
+from itertools import takewhile
 
 from topologies.common.protocol import Host, Settings
 
@@ -18,11 +19,12 @@ class Rumours:
         """Their subjects have answered since. They are neither told nor believed."""
         self._told: dict[int, float] = {}
         self._host = host
+        self._period_s = settings.probe_period_s
         self._told_s = TOLD_PERIODS * settings.probe_period_s
         self._kept_s = KEPT_PERIODS * settings.probe_period_s
         # What a newcomer hears first is old news. Retold by one newcomer after another, it would never die down.
         self._retells_from = host.now + settings.probe_period_s
-        self._latest_at = -math.inf
+        self._latest_at = self._swept_at = -math.inf
 
     @property
     def are_fresh(self) -> bool:
@@ -55,13 +57,14 @@ class Rumours:
         """Also forgets the old ones."""
         if not (self.believed or self._refuted):
             return ()
-        now = self._host.now
-        _forget(self._told, now - self._told_s)
-        _forget(self.believed, now - self._kept_s)
-        _forget(self._refuted, now - self._kept_s)
+        if (now := self._host.now) > self._swept_at + self._period_s / 2:
+            self._swept_at = now
+            _forget(self._told, now - self._told_s)
+            _forget(self.believed, now - self._kept_s)
+            _forget(self._refuted, now - self._kept_s)
         return tuple(self._told)[-MAX_TOLD:]
 
 
 def _forget(heard: dict[int, float], before: float) -> None:
-    while heard and heard[oldest := next(iter(heard))] <= before:
-        del heard[oldest]
+    for peer in list(takewhile(lambda peer: heard[peer] <= before, heard)):
+        del heard[peer]

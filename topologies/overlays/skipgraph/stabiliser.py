@@ -35,6 +35,8 @@ class Meet(Message, frozen=True):
     top_level: int
     link_digest: int
     """Of the links that the sender expects to have with the receiver."""
+    rows: list[int]
+    """Which of its keys it wants hints for. If empty, all."""
     joined: bool
     sent_at: float
     rumours: tuple[int, ...]
@@ -164,8 +166,10 @@ class Stabiliser:
 
     def _meet(self, peer: int) -> None:
         table, watch = self._plan.expected, self._watch
-        meet = Meet(table.me, table.top_level, table.link_digest(peer), self.linked, self._host.now, watch.rumours())
-        self._host.send(peer, meet)
+        digest, rows = table.link_digest(peer), table.rows_with(peer) if self.linked else []
+        self._host.send(
+            peer, Meet(table.me, table.top_level, digest, rows, self.linked, self._host.now, watch.rumours())
+        )
         self._stop_waiting_for(peer)
         self._awaited[peer] = self._host.after(watch.rtt.ack_timeout_s, self._on_silence, peer)
         self.doubted[peer] = None
@@ -179,10 +183,7 @@ class Stabiliser:
         displaced = self._adopt(meet.descriptor, nudge=meet.joined)
         link_digest = table.link_digest(sender)
         agrees = link_digest == meet.link_digest != 0
-        peers = table.peers_sharing(meet.descriptor, min(meet.top_level, table.shared(meet.descriptor) + 1))
-        if not agrees:
-            peers |= table.peers_beside(meet.descriptor)
-        hints = [table.descriptors[peer] for peer in peers] + [other for other in displaced if other.node not in peers]
+        hints = self._hints_for(meet, displaced, agrees)
         passive_peers = self._passive_view.everyone() if meet.top_level < 0 else []
         self._host.send(sender, Welcome(table.me, hints, link_digest, meet.sent_at, watch.rumours(), passive_peers))
         if agrees and self.doubted.get(sender) is not None:
@@ -196,6 +197,15 @@ class Stabiliser:
         self._on_met(meet.descriptor)
         if self.doubted:
             self._advance()
+
+    def _hints_for(self, meet: Meet, displaced: list[NodeDescriptor], agrees: bool) -> list[NodeDescriptor]:
+        """A node that is only mending a link needs few hints, and weighing them is most of what a repair costs."""
+        table, other = self.table, meet.descriptor
+        digits = meet.top_level if meet.rows else min(meet.top_level, table.shared(other) + 1)
+        peers = table.peers_sharing(other, digits)
+        if not agrees:
+            peers |= table.peers_beside(other, meet.rows)
+        return [table.descriptors[peer] for peer in peers] + [hint for hint in displaced if hint.node not in peers]
 
     def _on_welcome(self, sender: int, welcome: Welcome) -> None:
         self._watch.measure(sender, welcome.sent_at)

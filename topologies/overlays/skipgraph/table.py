@@ -9,7 +9,7 @@ the highest that it shares, and a peer that gives no link costs one bisection a 
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 from zlib import crc32
 
@@ -135,11 +135,17 @@ class Table:
                 heirs[right].add(left)
         return {peer: others - {peer} for peer, others in heirs.items()}
 
-    def peers_beside(self, descriptor: NodeDescriptor) -> set[int]:
-        """The neighbours that are next to another node's keys, in each ring that holds both nodes."""
+    def rows_with(self, peer: int) -> list[int]:
+        """Which of the own keys have a link to `peer`."""
+        if (descriptor := self.descriptors.get(peer)) is None:
+            return []
+        return sorted({place for place, _, _ in self._places_for(descriptor, self.shared(descriptor))})
+
+    def peers_beside(self, descriptor: NodeDescriptor, rows: Sequence[int] = ()) -> set[int]:
+        """The neighbours next to another node's keys, or to those of its `rows`, in each ring that holds both nodes."""
         ring, top = self._ring, self.shared(descriptor)
         beside: set[Key] = set()
-        for key in descriptor.keys:
+        for key in [descriptor.keys[row] for row in rows] or descriptor.keys:
             beside.update(ring.outward(key, LEFT, top), ring.outward(key, RIGHT, top))
         return set(map(owner, beside)) - {self.me.node, descriptor.node}
 
