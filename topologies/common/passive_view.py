@@ -17,6 +17,8 @@ CALLS_PER_LOSS = 2
 
 
 class PassiveView:
+    """A bounded sample of acquaintances and of peers that were given up, and whose turn it is to be called."""
+
     def __init__(self, host: Host, me: int) -> None:
         self._me = me
         self._host = host

@@ -8,6 +8,8 @@ from topologies.common.text.patterns import Pattern, compile_pattern
 
 
 class TextQuery(Struct, frozen=True, array_like=True):
+    """A word or a pattern to search the labels for."""
+
     text: str
     is_pattern: bool = False
     keep_case: bool = False

@@ -15,48 +15,17 @@ from collections.abc import Callable, Iterable, Sequence
 
 from topologies.common.bootstrap import Bootstrap
 from topologies.common.failure_detector import FailureDetector
-from topologies.common.messages import Message
 from topologies.common.passive_view import PassiveView
 from topologies.common.protocol import Protocol, Timer
 from topologies.common.recent import Recent
 from topologies.overlays.skipgraph.keys import NodeDescriptor
-from topologies.overlays.skipgraph.plan import Plan
+from topologies.overlays.skipgraph.meetings import Meet, Nudge, Plan, Welcome, hints_for
 from topologies.overlays.skipgraph.table import Table
 
 MAX_OPEN_MEETINGS = 8
 """Hints improve as answers come in, so meeting everybody at once would meet many in vain."""
 MAX_DEPARTED_REMEMBERED = 32
-
-
-class Meet(Message, frozen=True):
-    """From a node that joins or repairs, to a peer that it has heard of or may disagree with."""
-
-    descriptor: NodeDescriptor
-    top_level: int
-    link_digest: int
-    """Of the links that the sender expects to have with the receiver."""
-    rows: list[int]
-    """Which of its keys it wants hints for. If empty, all."""
-    joined: bool
-    sent_at: float
-    rumours: tuple[int, ...]
-
-
-class Welcome(Message, frozen=True):
-    """The answer to every `Meet`."""
-
-    descriptor: NodeDescriptor
-    hints: list[NodeDescriptor]
-    """Whom the receiver displaced, who is in its upper rings and, if the digests differ, who is beside its keys."""
-    link_digest: int
-    sent_at: float
-    rumours: tuple[int, ...]
-    passive_peers: list[int]
-    """For a node that knows nobody else. They may be its only way to the other side of a partition."""
-
-
-class Nudge(Message, frozen=True):
-    """To a peer whose link to the sender is out of date: I know somebody between us, so meet me."""
+MAX_DOUBLINGS = 10
 
 
 class Stabiliser:
@@ -167,9 +136,8 @@ class Stabiliser:
     def _meet(self, peer: int) -> None:
         table, watch = self._plan.expected, self._watch
         digest, rows = table.link_digest(peer), table.rows_with(peer) if self.linked else []
-        self._host.send(
-            peer, Meet(table.me, table.top_level, digest, rows, self.linked, self._host.now, watch.rumours())
-        )
+        meet = Meet(table.me, table.top_level, digest, rows, self.linked, self._host.now, watch.rumours())
+        self._host.send(peer, meet)
         self._stop_waiting_for(peer)
         self._awaited[peer] = self._host.after(watch.rtt.ack_timeout_s, self._on_silence, peer)
         self.doubted[peer] = None
@@ -183,29 +151,19 @@ class Stabiliser:
         displaced = self._adopt(meet.descriptor, nudge=meet.joined)
         link_digest = table.link_digest(sender)
         agrees = link_digest == meet.link_digest != 0
-        hints = self._hints_for(meet, displaced, agrees)
+        is_on_top = table.shared(meet.descriptor) == table.top_level
+        hints = hints_for(meet, table, displaced, agrees)
         passive_peers = self._passive_view.everyone() if meet.top_level < 0 else []
         self._host.send(sender, Welcome(table.me, hints, link_digest, meet.sent_at, watch.rumours(), passive_peers))
         if agrees and self.doubted.get(sender) is not None:
             self.doubted[sender] = link_digest
-        elif (
-            is_new and self.doubted and link_digest and (not agrees or table.shared(meet.descriptor) == table.top_level)
-        ):
+        elif is_new and self.doubted and link_digest and (is_on_top or not agrees):
             # It is closer than a link that may have been a guess, which proves nothing.
             self.doubted.setdefault(sender, None)
         watch.hear(meet.rumours)
         self._on_met(meet.descriptor)
         if self.doubted:
             self._advance()
-
-    def _hints_for(self, meet: Meet, displaced: list[NodeDescriptor], agrees: bool) -> list[NodeDescriptor]:
-        """A node that is only mending a link needs few hints, and weighing them is most of what a repair costs."""
-        table, other = self.table, meet.descriptor
-        digits = meet.top_level if meet.rows else min(meet.top_level, table.shared(other) + 1)
-        peers = table.peers_sharing(other, digits)
-        if not agrees:
-            peers |= table.peers_beside(other, meet.rows)
-        return [table.descriptors[peer] for peer in peers] + [hint for hint in displaced if hint.node not in peers]
 
     def _on_welcome(self, sender: int, welcome: Welcome) -> None:
         self._watch.measure(sender, welcome.sent_at)
@@ -295,9 +253,8 @@ class Stabiliser:
         if (room := MAX_OPEN_MEETINGS - len(self._awaited)) > 0:
             unmet = [peer for peer, link_digest in self.doubted.items() if link_digest is None]
             unmet += self._plan.strangers() - self._met
-            for peer in [
-                peer for peer in dict.fromkeys(unmet) if peer not in self._awaited and peer not in self._silent
-            ][:room]:
+            unmet = [peer for peer in dict.fromkeys(unmet) if peer not in self._awaited and peer not in self._silent]
+            for peer in unmet[:room]:
                 self._meet(peer)
         if not self._awaited:
             self._end_round()
@@ -311,10 +268,8 @@ class Stabiliser:
         for peer in self.doubted:
             if peer not in self._silent and peer not in self._put_off:
                 count = self._disputes.get(peer, 0)
-                delay_s = (
-                    min(self._watch.rtt.ack_timeout_s * 2**count, self._settings.failure_timeout_s) if count else 0
-                )
-                self._put_off[peer] = self._host.after(delay_s, self._ask_again, peer)
+                delay_s = min(self._watch.rtt.ack_timeout_s * 2**count, self._settings.failure_timeout_s)
+                self._put_off[peer] = self._host.after(delay_s if count else 0, self._ask_again, peer)
         self._link_if_placed()
 
     def _ask_again(self, peer: int) -> None:
@@ -324,21 +279,20 @@ class Stabiliser:
             return
         if count := self._disputes.get(peer, 0):
             self._host.send(peer, Nudge())
-        self._disputes[peer] = min(count + 1, 10)
+        self._disputes[peer] = min(count + 1, MAX_DOUBLINGS)
         self.doubt([peer])
 
     def _link_if_placed(self) -> None:
         """All peers agree, or what is left is down to peers that seem dead: asking again has not helped."""
         if self.linked or not self._has_started or self._awaited or self.bootstrap.is_seeking:
             return
-        watch = self._watch
-        if not self.doubted or (
-            self.table.descriptors
-            and not watch.is_calm
-            and all(
-                watch.suspects.get(peer) or watch.is_rumoured(peer) if peer in self._silent else peer in self._disputes
-                for peer in self.doubted
-            )
-        ):
+        may_leave_some = bool(self.table.descriptors) and not self._watch.is_calm
+        if not self.doubted or (may_leave_some and all(map(self._is_past_help, self.doubted))):
             self.linked = True
             self._on_linked()
+
+    def _is_past_help(self, peer: int) -> bool:
+        """A silent peer must have missed a ping too, as it may only be far away."""
+        if peer in self._silent:
+            return bool(self._watch.suspects.get(peer)) or self._watch.is_rumoured(peer)
+        return peer in self._disputes

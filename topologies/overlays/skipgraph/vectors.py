@@ -7,6 +7,8 @@ BITS = 64
 
 
 class Alphabet:
+    """The symbols that a vector's digits may have, and the arithmetic of prefixes over them."""
+
     def __init__(self, size: int) -> None:
         self.size = size
         self.digit_bits = (size - 1).bit_length()

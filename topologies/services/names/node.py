@@ -28,6 +28,8 @@ Scans = tuple[tuple[int, int], ...]
 
 
 class NameQuery(Struct, frozen=True):
+    """Asks for the node whose name ID shares the longest prefix with the target."""
+
     target: int
     """A name ID, as `Alphabet` packs it."""
     through: tuple[int, ...] = ()
@@ -35,13 +37,15 @@ class NameQuery(Struct, frozen=True):
 
 
 class Pointer(Struct, frozen=True, array_like=True):
+    """The next node to look at on one side of a list."""
+
     node: int
     shared: int
     """The length of its common prefix with the target."""
 
 
 class Enter(Message, frozen=True):
-    """From a client: search on my behalf."""
+    """From a client to a member, at each try: search on my behalf."""
 
     query: int
     target: int
@@ -50,6 +54,8 @@ class Enter(Message, frozen=True):
 
 
 class Seek(Routed, frozen=True):
+    """The search itself, from the node that has it to the one that it scans or jumps to."""
+
     query: int
     issuer: int
     target: int
@@ -64,12 +70,16 @@ class Seek(Routed, frozen=True):
 
 
 class Found(Message, frozen=True):
+    """From the best match to the issuer, when the search ends there."""
+
     query: int
     hops: int
     scans: Scans
 
 
 class NameSearch(Search):
+    """A search by name ID at its issuer."""
+
     def __init__(self, issuer: "NameIdSearch", number: int, query: NameQuery) -> None:
         super().__init__(issuer, issuer.watch, issuer.name_searches, number)
         self._issuer = issuer
@@ -88,6 +98,8 @@ class NameSearch(Search):
 
 
 class NameIdSearch(SkipGraphNode):
+    """A member of the Skip Graph that searches by name ID, or a client that has members do so."""
+
     query_type = NameQuery
     workload = "name-id"
 

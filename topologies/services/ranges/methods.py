@@ -6,10 +6,10 @@ from topologies.common.messages import UPKEEP, Message
 from topologies.common.protocol import Host, Profile, Settings
 from topologies.overlays.skipgraph.keys import Key, Span, just_after, owner
 from topologies.overlays.skipgraph.table import Row
+from topologies.services.ranges.division import Covered, Division, Spread, links_within
 from topologies.services.ranges.mrf import MultiRangeForwarding
 from topologies.services.ranges.node import NumberNode
 from topologies.services.ranges.spans import within
-from topologies.services.ranges.spread import Covered, Division, Spread, links_within
 
 
 class Sfb(NumberNode):
@@ -31,6 +31,8 @@ class Sequential(NumberNode):
 
 
 class Flood(Message, frozen=True):
+    """From a node inside the range, when the query first reaches it, to its neighbours inside the range."""
+
     query: int
     issuer: int
     wave: int

@@ -7,7 +7,8 @@ from msgspec import Struct
 
 from topologies.common.protocol import Host, Profile, Settings
 from topologies.overlays.skipgraph.keys import Span, just_after, number_key
-from topologies.services.ranges.spread import RangeNode, Spread
+from topologies.services.ranges.division import Spread
+from topologies.services.ranges.spread import RangeNode
 
 LAST_NODE = 2**32 - 1
 MIN_REMEMBERED = 1024
@@ -15,7 +16,7 @@ MIN_REMEMBERED = 1024
 
 
 class NumberRange(Struct, frozen=True):
-    """Both ends belong to it, so with equal ends it is an exact key."""
+    """A query for the nodes with these numbers. Both ends belong to it, so with equal ends it is an exact key."""
 
     low: int
     high: int
@@ -26,6 +27,8 @@ class NumberRange(Struct, frozen=True):
 
 
 class NumberNode(RangeNode):
+    """A range node whose one key is its number."""
+
     query_type = NumberRange
     workload = "range"
     # A number never changes, so each hop comes closer to the range or takes a key out of it, and none can loop.
@@ -39,7 +42,7 @@ class NumberNode(RangeNode):
         self.search_range(number, [query.span])
 
     def spread(self, message: Spread) -> None:
-        # A copy that the network made would be copied again at every hop. Retries have ack IDs to prevent that.
+        # A copy that the network made would be copied again at every hop. Ack IDs prevent that too.
         if message.ack_id or self.hops_before(message.query, message.hops) is None:
             self.spread_once(message)
 

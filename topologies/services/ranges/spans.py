@@ -12,6 +12,8 @@ def within(keys: Sequence[Key], low: Key, high: Key) -> Sequence[Key]:
 
 
 class Gaps:
+    """The parts of a range that are still open, as sorted bounds."""
+
     def __init__(self, spans: Iterable[Span]) -> None:
         """`spans` must not overlap."""
         self._bounds = [bound for span in sorted(spans) for bound in span]

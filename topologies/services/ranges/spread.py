@@ -14,17 +14,26 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 
-from msgspec import Struct
 from msgspec.structs import replace
 
-from topologies.common.messages import UPKEEP, WANTS_ACK, Message, Routed
+from topologies.common.messages import UPKEEP, WANTS_ACK
 from topologies.common.protocol import Host, Profile, Settings
 from topologies.common.recent import Recent
 from topologies.common.search import Search
 from topologies.common.text.query import TextQuery
-from topologies.overlays.skipgraph.keys import HIGHEST, LOWEST, Key, Span, just_after, middle, owner
+from topologies.overlays.skipgraph.keys import HIGHEST, LOWEST, Key, Span, just_after, owner
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.table import Row
+from topologies.services.ranges.division import (
+    ABOVE,
+    BELOW,
+    EITHER_SIDE,
+    Covered,
+    Division,
+    Spread,
+    closer,
+    links_within,
+)
 from topologies.services.ranges.next_hops import NextHopIndex
 from topologies.services.ranges.spans import Gaps, within
 
@@ -33,35 +42,6 @@ LONG_PATH = 32
 MAX_LONG_PATHS_REMEMBERED = 256
 MAX_SPANS_CARRIED = 3
 """Then the answer goes to the issuer, who would take a long silence for a loss."""
-BELOW, EITHER_SIDE, ABOVE = -1, 0, 1
-
-
-class Covered(Message, frozen=True, gc=False):
-    """From a node that a query has reached to its issuer: these spans hold no results but these."""
-
-    query: int
-    spans: list[Span]
-    results: dict[int, int]
-    """With the hops to each."""
-
-
-class Spread(Routed, frozen=True, gc=False):
-    """From node to node, first towards the range and then within it: answer for these spans."""
-
-    query: int
-    issuer: int
-    spans: list[Span]
-    hops: int
-    condition: TextQuery | None
-    """What a node with a key in the range must also match to be a result."""
-    covered: Covered | None = None
-    """The answer of the nodes before, for the receiver to send with its own."""
-    is_repeat: bool = False
-    """It was asked for again, sent round a peer or held, and so counts as upkeep."""
-    comes_from: int = EITHER_SIDE
-    """The side from which it must approach, having been blocked on the other."""
-    silent: tuple[int, ...] = ()
-    """The peers that it has waited for in vain. The next hops are likely to link to them too."""
 
 
 class RangeSearch(Search):
@@ -81,24 +61,6 @@ class RangeSearch(Search):
         issuer.spread(
             Spread(self.number, issuer.node, spans, 0, self._condition, is_repeat=self.retries > 0, ack_id=self.ack_id)
         )
-
-
-class Division(Struct, gc=False):
-    """What one node makes of the spans that it was given."""
-
-    vouched: list[Span] = []
-    passed_on: dict[int, list[Span]] = {}
-    """By physical node, so that each gets one message."""
-    blocked: list[Span] = []
-    has_key: bool = False
-
-    def pass_on(self, key: Key, low: Key, high: Key) -> None:
-        self.passed_on.setdefault(owner(key), []).append((low, high))
-
-    def vouch(self, low: Key, high: Key) -> None:
-        if self.vouched and self.vouched[-1][1] == low:
-            low = self.vouched.pop()[0]
-        self.vouched.append((low, high))
 
 
 class RangeNode(SkipGraphNode):
@@ -314,18 +276,3 @@ class RangeNode(SkipGraphNode):
             found.update(link for link in row[::2] if link < key)
             found.update(link for link in row[1::2] if link > key)
         return sorted(found)
-
-
-def links_within(row: Row, low: Key, high: Key, leftward: bool) -> list[Key]:
-    """The links on one side that lie in a span which borders on their key. Each level's is further than the last."""
-    links = []
-    for link in row[0 if leftward else 1 :: 2]:
-        if not low <= link < high:
-            break
-        links.append(link)
-    return links
-
-
-def closer(below: Key, above: Key, low: Key, high: Key) -> Key:
-    """Read keys as numbers to compare the two sides. Every node measures alike, so each hop comes closer."""
-    return below if middle(low, high) <= middle(below, above) else above

@@ -6,14 +6,18 @@ from topologies.common.messages import Message
 from topologies.common.protocol import Host, Profile, Settings
 from topologies.common.text.query import TextQuery
 from topologies.overlays.skipgraph.keys import HIGHEST, Key, owner, starting_with
+from topologies.services.ranges.division import Spread
 from topologies.services.ranges.mrf import MultiRangeForwarding
 from topologies.services.ranges.spans import within
-from topologies.services.ranges.spread import LONG_PATH, RangeNode, RangeSearch, Spread
+from topologies.services.ranges.spread import LONG_PATH, RangeNode, RangeSearch
 from topologies.services.substring.sweep import Sweeper
 
 
 class Seek(Message, frozen=True, gc=False):
-    """A word's `Spread` until it is inside its range. It is short enough for ZeroMQ to pass on without allocating."""
+    """From node to node until a word's query is inside its range, where no hop is to be acknowledged.
+
+    It stands for a `Spread`, and is short enough for ZeroMQ to pass on without allocating.
+    """
 
     query: int
     issuer: int
@@ -22,7 +26,10 @@ class Seek(Message, frozen=True, gc=False):
 
 
 class SkipSuffixArray(RangeNode):
-    """`RangeNode` avoids the cases (i) and (ii) of the paper's Section III-D, and `cut_points` case (iii)."""
+    """A node of the Skip Suffix Array: each suffix of its labels is a key in the Skip Graph.
+
+    `RangeNode` avoids the cases (i) and (ii) of the paper's Section III-D, and `cut_points` case (iii).
+    """
 
     query_type = TextQuery
     keyed_by_suffixes = True
@@ -65,4 +72,4 @@ class SkipSuffixArray(RangeNode):
 
 
 class SkipSuffixArrayMrf(MultiRangeForwarding, SkipSuffixArray):
-    """The paper's "SSA (old)"."""
+    """SSA with multi-range forwarding inside the range: the paper's "SSA (old)"."""

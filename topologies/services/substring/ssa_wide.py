@@ -5,12 +5,14 @@ from itertools import pairwise
 
 from topologies.common.protocol import Load
 from topologies.overlays.skipgraph.keys import Key, just_after, owner
+from topologies.services.ranges.division import Division
 from topologies.services.ranges.spans import within
-from topologies.services.ranges.spread import Division
 from topologies.services.substring.ssa import SkipSuffixArray
 
 
 class WideSkipSuffixArray(SkipSuffixArray):
+    """An SSA node that knows its neighbours' labels, and so may pass a query to any of their keys."""
+
     def keys_to_route_by(self) -> list[Key]:
         return sorted(
             key for descriptor in (self.table.me, *self.table.descriptors.values()) for key in descriptor.keys

@@ -16,6 +16,8 @@ MAX_SWEEPS_REMEMBERED = 1024
 
 
 class Sweep(Message, frozen=True):
+    """From a node to its other neighbours in the tree, or from the issuer to a node that has not answered."""
+
     query: int
     issuer: int
     attempt: int
@@ -26,6 +28,8 @@ class Sweep(Message, frozen=True):
 
 
 class Swept(Message, frozen=True):
+    """From each node that a `Sweep` reaches to the issuer."""
+
     query: int
     attempt: int
     hops: int
@@ -34,6 +38,8 @@ class Swept(Message, frozen=True):
 
 
 class SweepSearch(Search):
+    """A sweep at its issuer, which waits for every node that has been named."""
+
     def __init__(self, issuer: SkipGraphNode, searches: dict[int, "SweepSearch"], number: int, query: TextQuery):
         super().__init__(issuer, issuer.watch, searches, number)
         self._issuer = issuer
@@ -62,6 +68,8 @@ class SweepSearch(Search):
 
 
 class Sweeper:
+    """One node's part in sweeps: it issues them, passes them on and answers them."""
+
     def __init__(self, node: SkipGraphNode) -> None:
         self._node = node
         self._searches: dict[int, SweepSearch] = {}

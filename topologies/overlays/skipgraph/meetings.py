@@ -1,9 +1,51 @@
-"""Whom a node has heard of and should meet, worked out from hints before it spends a message on anybody."""
+"""What two nodes of the Skip Graph say when they meet, and whom the hints then lead a node to meet next."""
 
 from collections.abc import Iterable
 
+from topologies.common.messages import Message
 from topologies.overlays.skipgraph.keys import NodeDescriptor
 from topologies.overlays.skipgraph.table import Table
+
+
+class Meet(Message, frozen=True):
+    """From a node that joins or repairs, to a peer that it has heard of or may disagree with."""
+
+    descriptor: NodeDescriptor
+    top_level: int
+    link_digest: int
+    """Of the links that the sender expects to have with the receiver."""
+    rows: list[int]
+    """Which of its keys it wants hints for. If empty, all."""
+    joined: bool
+    sent_at: float
+    rumours: tuple[int, ...]
+
+
+class Welcome(Message, frozen=True):
+    """The answer to every `Meet`."""
+
+    descriptor: NodeDescriptor
+    hints: list[NodeDescriptor]
+    """Whom the receiver displaced, who is in its upper rings and, if the digests differ, who is beside its keys."""
+    link_digest: int
+    sent_at: float
+    rumours: tuple[int, ...]
+    passive_peers: list[int]
+    """For a node that knows nobody else. They may be its only way to the other side of a partition."""
+
+
+class Nudge(Message, frozen=True):
+    """To a peer whose link to the sender is out of date: I know somebody between us, so meet me."""
+
+
+def hints_for(meet: Meet, table: Table, displaced: list[NodeDescriptor], agrees: bool) -> list[NodeDescriptor]:
+    """A node that is only mending a link needs few hints, and weighing them is most of what a repair costs."""
+    other = meet.descriptor
+    digits = meet.top_level if meet.rows else min(meet.top_level, table.shared(other) + 1)
+    peers = table.peers_sharing(other, digits)
+    if not agrees:
+        peers |= table.peers_beside(other, meet.rows)
+    return [table.descriptors[peer] for peer in peers] + [hint for hint in displaced if hint.node not in peers]
 
 
 class Plan:
