@@ -65,7 +65,7 @@ class ProcessNode(Runtime):
         self._clock = clock
         self._now = self._resumed_s = clock.read()
         self._is_timed = takes_time(spec.links)
-        self._max_lag_s = MAX_LAG_IN_ACK_TIMEOUTS * spec.settings.ack_timeout_s if self._is_timed else 0.0
+        self._max_lag_s = MAX_LAG_IN_ACK_TIMEOUTS * spec.settings.ack_timeout_s
         self._timers: list[tuple[float, int, Timer]] = []
         self._order = count()
         self._arrivals = 0
@@ -81,11 +81,13 @@ class ProcessNode(Runtime):
 
     @property
     def now(self) -> float:
+        if not self._is_timed:
+            self._now = max(self._now, self._clock.read())
         return self._now
 
     def schedule(self, delay_s: float, callback: Callable[..., object], args: tuple[Any, ...]) -> Timer:
         timer = Timer(callback, args)
-        heapq.heappush(self._timers, (self._now + delay_s, next(self._order), timer))
+        heapq.heappush(self._timers, (self.now + delay_s, next(self._order), timer))
         return timer
 
     def transmit(self, to: int, envelope: Envelope, frame: bytes) -> None:
@@ -108,7 +110,7 @@ class ProcessNode(Runtime):
         signal.signal(signal.SIGCONT, self._on_resumed)
         self.report(control.Ready(self.node, os.getpid(), socket.gethostname()))
         timers, read, wait_s_for, on_control = self._timers, self._sockets.read, self._clock.wait_s, self._on_control
-        decode, arrive = (self._decode_stamped, self._arrive_stamped) if self._is_timed else (self._decode, self._take)
+        decode, arrive = (self._decode_stamped, self._arrive_stamped) if self._is_timed else (self._decode, self.arrive)
         with suppress(_Stopped), self._keeping_output(self._spec):
             while True:
                 due_s, _, timer = timers[0]
@@ -126,10 +128,6 @@ class ProcessNode(Runtime):
         return diverted(self.write) if spec.has_users_code else nullcontext()
 
     # Messages and commands
-
-    def _take(self, envelope: Envelope, frame: bytes) -> None:
-        self._catch_up()
-        self.arrive(envelope, frame)
 
     def _decode_stamped(self, stamped: bytes) -> Envelope:
         return self._decode(stamped[:-STAMP_BYTES])
@@ -154,7 +152,6 @@ class ProcessNode(Runtime):
             if self._is_timed:
                 self.schedule(max(0.0, given_s - self._now), self._command_handler, (command,))
             else:
-                self._catch_up()
                 self._obey(command)
 
     def _obey(self, command: control.Command) -> None:
@@ -163,10 +160,6 @@ class ProcessNode(Runtime):
             self.report(control.Preloaded(self.node))
 
     # Time
-
-    def _catch_up(self) -> None:
-        if (clock_s := self._clock.read()) > self._now:
-            self._now = clock_s
 
     def _fire_timers(self) -> None:
         """One that is set meanwhile waits for the sockets' turn. Those that were cancelled make no wake-up."""
