@@ -126,6 +126,8 @@ class ForkServer:
             sys.path += order.import_paths
             self._configuration = order
             self._protocol = load_protocol(order.spec.source)
+            # A child copies every page that it touches, so what all of them need is worked out here.
+            _ = order.spec.has_users_code
             prepare(self._protocol)
             stamped_command_decoder(self._protocol)
             gc.freeze()  # A collection in a child would otherwise write to, and so copy, every inherited page.
@@ -170,8 +172,8 @@ class ForkServer:
             del self._pids[node]
             code = os.waitstatus_to_exitcode(reaped[1])
             self.channel.send(Exited(node, self._cause(node, code), code not in (0, -signal.SIGKILL)))
-            for leftover in self._error_file(node), Path(self._folder, str(node)):
-                leftover.unlink(missing_ok=True)
+            for leftover in self._error_file(node), f"{self._folder}/{node}":
+                Path(leftover).unlink(missing_ok=True)
 
     def _cause(self, node: int, code: int) -> str:
         if code == 0:
@@ -180,12 +182,12 @@ class ForkServer:
         if code == -signal.SIGKILL:
             cause += ", as happens when the machine runs out of memory"
         with suppress(OSError):
-            if errors := self._error_file(node).read_text(errors="replace")[-4000:].strip():
+            if errors := Path(self._error_file(node)).read_text(errors="replace")[-4000:].strip():
                 cause += f":\n{errors}"
         return cause
 
-    def _error_file(self, node: int) -> Path:
-        return Path(self._folder, f"{node}.err")
+    def _error_file(self, node: int) -> str:
+        return f"{self._folder}/{node}.err"
 
 
 _STOP_SIGNALS = signal.SIGTERM, signal.SIGHUP, signal.SIGINT

@@ -3,15 +3,15 @@
 import ctypes
 import os
 import signal
-import sys
 
 PR_SET_PDEATHSIG = 1
-_libc = ctypes.CDLL(None)
+_prctl = getattr(ctypes.CDLL(None), "prctl", None)
+"""Looked up once, and not in every forked child, which would have to copy the memory that this touches."""
 
 
 def die_with(parent: int) -> None:
     """The kernel does the killing, so it works on a process that is stopped or stuck."""
-    if sys.platform == "linux":
-        _libc.prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    if _prctl is not None:
+        _prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
     if os.getppid() != parent:
         os._exit(1)

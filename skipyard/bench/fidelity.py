@@ -1,5 +1,6 @@
 """One scenario on `sim` and on real processes, to show that the emulated clock gives the protocol's own timings."""
 
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
@@ -13,6 +14,7 @@ import pandas as pd
 from analysis import measures, style
 from analysis.run import load_run
 from emulator.config.scenario_file import make_scenario
+from emulator.engines.machine import cores
 from emulator.errors import BadInput, RunFailed
 from emulator.output.records import PhaseInfo
 from emulator.progress import Progress
@@ -37,7 +39,7 @@ CASES = {
     "200": Case("churn", {"nodes": 200}),
     "2000": Case("churn", {"nodes": 2000}),
     "pier3": Case("churn", {"methods": ["pier3"]}),
-    "kill": Case("churn and a 30% kill", {"faults": [{"kind": "kill", "at_s": 5, "share": 0.3}]}),
+    "kill": Case("churn and a 30% kill", {"faults": [{"kind": "kill", "at_s": 3, "share": 0.3}]}),
     "busy": Case("churn, one core taken", has_busy_core=True),
 }
 COMPARED = {
@@ -54,6 +56,8 @@ class _Churn(NamedTuple):
     phase: PhaseInfo
     summary: "pd.Series[Any]"
     latencies: pd.DataFrame
+    nodes_cpu_share: float
+    """By the nodes' own clocks, so without the orchestrator and other programs."""
 
 
 def fidelity(names: Sequence[str], keys: Mapping[str, Any], out: Path, progress: Progress) -> Iterator[Row]:
@@ -69,7 +73,8 @@ def fidelity(names: Sequence[str], keys: Mapping[str, Any], out: Path, progress:
         what = f"{scenario.methods[0]}, {scenario.nodes:,} nodes"
         yield f"{what}: {case.title}", "processes", "against sim"
         yield from _compared(real.summary, simulated[key].summary)
-        yield "  clock dilation", f"{real.phase.dilation:.1f}", f"cores {real.phase.cpu_share or 0:.0%} busy"
+        busy = f"cores {real.phase.cpu_share or 0:.0%} busy, {real.nodes_cpu_share:.0%} with nodes"
+        yield "  clock dilation", f"{real.phase.dilation:.1f}", busy
         latencies[f"{what}\n{case.title}"] = pd.concat([simulated[key].latencies, real.latencies])
         draw(latencies, out)
 
@@ -104,10 +109,13 @@ def _run(plan: Plan, folder: Path, progress: Progress) -> _Churn:
     info, summary = run_plan(plan, folder, progress, figures=False)
     if info.problems:
         raise RunFailed(f"The run in {folder} is invalid: {info.problems[0]}")
-    queries = measures.counted(load_run(folder).queries)
+    run = load_run(folder)
+    queries = measures.counted(run.queries)
     latencies = queries.loc[queries["phase"] == "churn", ["latency_ms"]].assign(engine=plan.scenario.engine)
     (method,) = info.methods.values()
-    return _Churn(method.phases["churn"], summary[summary["phase"] == "churn"].iloc[0], latencies)
+    phase, cpu_s = method.phases["churn"], run.nodes.loc[run.nodes["phase"] == "churn", "cpu_s"].sum()
+    cpu_share = cpu_s / cores() / (phase.wall_s or math.inf)
+    return _Churn(phase, summary[summary["phase"] == "churn"].iloc[0], latencies, cpu_share)
 
 
 def _compared(ours: "pd.Series[Any]", sims: "pd.Series[Any]") -> Iterator[Row]:
