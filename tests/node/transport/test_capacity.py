@@ -21,6 +21,8 @@ def delays_s(times_s, filling=b"", **network_keys):
     quiet = {"probe_period_s": 1e6, "refresh_period_s": 1e6}
     with network_of("ssa", 2, bootstrap="preload", network=network_keys, upkeep=quiet) as network:
         sender, receiver = network.engine.nodes.values()
+        for runtime in sender, receiver:
+            runtime._capacity.on_overload.clear()  # The protocol's notices would queue among the parcels.
         delays = []
         receiver.handlers[Parcel] = lambda _, parcel: delays.append(receiver.now - parcel.sent_s)
         for at_s in times_s:
