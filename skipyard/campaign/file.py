@@ -200,7 +200,7 @@ def _refuse_conflicts(sweep: Sweep, overrides: Keys) -> None:
     """A run must have the values that its row in the summary claims."""
     for swept, values in sweep.items():
         varied = {key for value in values for key in dotted({swept: value})}
-        for key, flag in product(varied, overrides):
+        for key, flag in product(varied, dotted(overrides)):
             if f"{key}.".startswith(f"{flag}.") or flag.startswith(f"{key}."):
                 raise BadInput(f"`{swept}` is swept, so a flag cannot fix it. Use --set 'sweep.{swept}=[...]'.")
         for part in sweep:

@@ -37,6 +37,12 @@ def test_a_methods_parameters_can_be_swept(tmp_path):
     assert [scenario.params for scenario in campaign.scenarios] == [{"alpha": 1, "k": 4}, {"alpha": 1, "k": 8}]
 
 
+def test_a_table_that_is_given_from_python_goes_with_a_sweep_of_another_of_its_keys():
+    keys = {"churn": {"duration_s": 9}, "sweep": {"churn.mean_uptime_s": [5, 6]}}
+    churns = [scenario.churn for scenario in load_campaign(None, keys).scenarios]
+    assert [(churn.duration_s, churn.mean_uptime_s) for churn in churns] == [(9, 5), (9, 6)]
+
+
 def test_another_seed_shares_no_run(tmp_path):
     one, two = ({run.scenario.seed for run in load(tmp_path, f"seed = {n}\nrepeats = 20").runs} for n in (1, 2))
     assert not one & two
@@ -63,6 +69,7 @@ def test_paths_count_from_the_file_or_for_a_flag_from_the_working_folder(tmp_pat
         ("[sweep]\nnodes = 3", {}, "must be a list"),
         ("[sweep]\nnodes = []", {}, "must be a list"),
         ("", {"sweep": {"labels.popularity": [None, 1]}}, "has None"),
+        ("sweep.churn.duration_s = [3]", {"churn": {"duration_s": 5}}, "a flag cannot fix it"),
         ("[sweep]\nnods = [3]", {}, "Did you mean `nodes`"),
         ("[sweep]\nnodes = [3, 0]", {}, "At nodes = 0"),
         ("[sweep]\nseed = [1, 2]", {}, "cannot be swept"),
