@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 
 from skipyard.fuzzing import faults_found, how_to_replay
 from tests.support import ask, network_of, run, settle
+from topologies.common.messages import UPKEEP, WANTS_ACK
 from topologies.overlays.chord.overlay import SuccessorSpace
 from topologies.overlays.kademlia.buckets import XorSpace
 from topologies.overlays.skipgraph.numeric_routing import PrefixSpace
 from topologies.overlays.skipgraph.vectors import Alphabet
+from topologies.services.lookups import Lookup
 
 RING = f"{Path(__file__).parents[3]}/examples/ring.py:Ring"
 OVERLAYS = ["skipgraph", "chord", "kademlia", pytest.param(RING, id="ring")]
@@ -89,3 +91,13 @@ def test_lookups_and_pairings_are_exact_on_processes_and_again_after_churn():
     )
     assert (rows.info.verdict, rows.info.problems) == ("valid", [])
     assert len(rows.rows("queries", phase="settled", exact=True)) == 2 * 10 + 2 * 9
+
+
+@pytest.mark.parametrize(("query", "ack_ids"), [(2, [0]), (UPKEEP, [])], ids=["first try", "repeat"])
+def test_an_overloaded_peer_is_spared_acknowledgements_and_repeats(query, ack_ids, monkeypatch):
+    with network_of("chord", 2, bootstrap="preload") as network:
+        overlay, sent = network.engine.nodes[0].protocol.overlay, []
+        monkeypatch.setattr(overlay.watch, "is_slow", lambda peer: True)
+        monkeypatch.setattr(overlay.hop_acks, "forward", lambda peer, message, *_: sent.append(message.ack_id))
+        overlay.forward(1, Lookup(2, 0, target=0, query=query, ack_id=WANTS_ACK))
+    assert sent == ack_ids

@@ -164,6 +164,20 @@ def test_loss_does_not_shorten_the_paths_of_lookups():
     assert lossy == pytest.approx(lossless, rel=0.02)
 
 
+def test_a_publisher_learns_to_wait_for_an_owner_that_is_far_behind(monkeypatch):
+    dispatch, sent = Outbox.dispatch, []
+
+    def late(outbox, put):
+        sent.append(put.sent_at)
+        outbox._overlay.host.after(6, dispatch, outbox, put)
+
+    with network_of("pier3", [["abc"], []], bootstrap="preload") as network:
+        monkeypatch.setattr(Outbox, "dispatch", late)
+        network.sleep(100)
+    assert len([at for at in sent if at < sent[0] + 29]) == 4
+    assert len([at for at in sent if sent[0] + 29 <= at < sent[0] + 59]) == 1
+
+
 def test_retries_do_not_keep_an_overload_going_once_the_burst_is_over():
     churn = {"model": "none", "duration_s": 8, "queries_per_s": 5}
     burst = {"at_s": 0, "for_s": 3, "word": "lovely", "queries_per_s": 60}

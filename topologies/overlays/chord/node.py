@@ -30,7 +30,7 @@ class ChordNode(RingMember):
 
     def on_lookup(self, sender: int, lookup: Lookup) -> None:
         """The handler for every kind of lookup."""
-        if not lookup.ack_id or self.hop_acks.accept(sender, lookup):
+        if self.hop_acks.accept(sender, lookup):
             self.route(lookup)
 
     def route(self, lookup: Lookup, tried: tuple[int, ...] = ()) -> None:
@@ -44,11 +44,8 @@ class ChordNode(RingMember):
                 to = others[0]
             else:
                 detours = lookup.detours  # Only the doubtful are left, and `HopAcks` bounds how often they are tried.
-        if lookup.ack_id:
-            onward = replace(lookup, hops=lookup.hops + 1, detours=detours)
-            self.hop_acks.forward(to, onward, lookup.query, partial(self._on_failed_transfer, (*tried, to)))
-        else:
-            self.host.send(to, replace(lookup, hops=lookup.hops + 1), lookup.query)
+        onward = replace(lookup, hops=lookup.hops + 1, detours=detours)
+        self.hop_acks.forward(to, onward, lookup.query, partial(self._on_failed_transfer, (*tried, to)))
 
     def _on_failed_transfer(self, tried: tuple[int, ...], lookup: Lookup) -> None:
         self.route(replace(lookup, hops=lookup.hops - 1, failed=lookup.failed + 1), tried)

@@ -134,7 +134,7 @@ class DhtNode(Service):
 
     def on_met(self, peer: int, peer_id: int) -> None:
         self._tendings_to_audit = 1
-        self._replicas.probe_strangers()
+        self._replicas.check_owners()
         self._yield_to(peer, peer_id)
         if self.owned and self._replicas.replica_set_changed():
             self.changed()
@@ -143,6 +143,7 @@ class DhtNode(Service):
         if peer_id is not None:
             self.reads.absences.note(peer, peer_id, self.settings.replicas > 1 or self._replicas.has_bequest_of(peer))
         self._replicas.on_gone(peer)
+        self._replicas.check_owners()
         if self.owned and self._replicas.replica_set_changed():
             self.changed()
 
@@ -191,7 +192,7 @@ class DhtNode(Service):
         if old is not None and old.path != merged.path:
             self._outbox.move(old.path[:below], old, {})
         if new.path == merged.path:
-            self.host.send(put.origin, Stored(put.serial, trail))
+            self.host.send(put.origin, Stored(put.serial, put.sent_at, trail))
         else:
             key = new.path[:below]
             self._outbox.dispatch(replace(put, key=key, target=self.overlay.space.point_of(key), trail=trail, notes=()))
@@ -232,6 +233,7 @@ class DhtNode(Service):
 
     def _sync(self) -> None:
         self._next_sync_at = self.host.now + self.overlay.watch.rtt.ack_timeout_s
+        self._replicas.check_owners()
         self._replicas.send(self.owned)
         if self._audit_due:
             self._audit()

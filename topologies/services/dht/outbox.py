@@ -11,9 +11,10 @@ from topologies.overlays.routing import Addressed, Overlay
 from topologies.services.dht.entry import Entry
 
 MAX_IN_FLIGHT = 32
-BACKOFF = 1, 1, 2, 4, 8
+BACKOFF = 1, 1, 2, 4, 8, 16
 """The waits for a confirmation, in retry timeouts. The last is repeated."""
 TRIES_ON_LAST_TRAIL = 3
+FADING = 0.95
 
 Trail = dict[str, int]
 """The owner of each key that an entry passed."""
@@ -24,6 +25,7 @@ class Put(Addressed, frozen=True):
 
     origin: int
     serial: int
+    sent_at: float
     key: str
     entry: Entry
     last_trail: Trail
@@ -37,6 +39,7 @@ class Stored(Message, frozen=True):
     """From the owner at which a `Put` has come to rest to its origin."""
 
     serial: int
+    sent_at: float
     trail: Trail
 
 
@@ -59,6 +62,8 @@ class Outbox:
         self._waiting: deque[_Parcel] | None = None
         self._in_flight: dict[int, _Parcel] = {}
         self._serial = 0
+        self._slowest_s = 0.0
+        """The longest that a confirmation has lately taken. It fades with each quicker one."""
         overlay.handle(Stored, self._on_stored)
 
     def move(self, key: str, entry: Entry, last_trail: Trail) -> None:
@@ -97,16 +102,19 @@ class Outbox:
         overlay, parcel = self._overlay, self._in_flight[serial]
         is_move, tries = parcel.on_stored is None, parcel.tries
         if is_move and parcel.entry.expires <= overlay.host.now:
-            self._on_stored(overlay.node, Stored(serial, {}))
+            self._on_stored(overlay.node, Stored(serial, overlay.host.now, {}))
             return
         parcel.tries += 1
         wait_s = overlay.watch.rtt.retry_s * BACKOFF[min(tries, len(BACKOFF) - 1)]
+        # The owner of a hot key may be far behind, which no neighbour shows. Repeats would keep it from catching up.
+        wait_s = max(wait_s, min(2 * self._slowest_s, overlay.settings.refresh_period_s))
         parcel.timer = overlay.host.after(wait_s, self._send, serial)
         # A move with a trail goes to a peer that has just been heard from. Most others follow a death.
         is_at_risk = is_move and not parcel.last_trail
         put = Put(
             origin=overlay.node,
             serial=serial,
+            sent_at=overlay.host.now,
             key=parcel.key,
             entry=parcel.entry.shifted(-overlay.host.now) if is_move else parcel.entry,
             last_trail=parcel.last_trail if tries < TRIES_ON_LAST_TRAIL else {},
@@ -118,6 +126,7 @@ class Outbox:
         self.dispatch(put)
 
     def _on_stored(self, sender: int, stored: Stored) -> None:
+        self._slowest_s = max(self._overlay.host.now - stored.sent_at, FADING * self._slowest_s)
         parcel = self._in_flight.pop(stored.serial, None)
         if parcel is None:
             return

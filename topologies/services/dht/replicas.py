@@ -95,11 +95,16 @@ class Replicas:
         copy = self._kept[owner]
         copy.entries = copy.entries | {key: entry.shifted(-copy.came_at)}
 
-    def probe_strangers(self) -> None:
-        """The overlay no longer watches an owner that a newcomer has displaced, and it may have died just before."""
+    def check_owners(self) -> None:
+        """Where nodes come and go, an heir may not live until its owner is given up. So one missed ping will do."""
+        watch = self._overlay.watch
         for owner, copy in self._kept.items():
-            if not copy.is_rescued and owner not in self._overlay.peers():
-                self._overlay.watch.probe(owner)
+            if copy.is_rescued:
+                continue
+            if watch.expects_failures and watch.suspects.get(owner):
+                self.on_gone(owner)
+            elif owner not in self._overlay.peers():
+                watch.probe(owner)  # A newcomer has displaced it, so the overlay would not notice its death.
 
     def on_gone(self, owner: int) -> None:
         if copy := self._kept.get(owner):
@@ -120,10 +125,13 @@ class Replicas:
                 self._host.after(self._overlay.watch.rtt.ack_timeout_s, self._host.send, heir, Rescued(owner))
 
     def _retire(self, owner: int) -> None:
-        """The copy still serves reads while the entries are on their way."""
+        """The copy still serves reads until the owner is given up and its entries have arrived."""
         if (copy := self._kept.get(owner)) and not copy.is_rescued:
             copy.is_rescued = True
-            self._host.after(HANDOVER_RETRIES * self._overlay.watch.rtt.retry_s, self._drop, owner, copy)
+            wait_s = HANDOVER_RETRIES * self._overlay.watch.rtt.retry_s
+            if owner in self._overlay.peers():
+                wait_s += self._overlay.settings.failure_timeout_s
+            self._host.after(wait_s, self._drop, owner, copy)
 
     def _drop(self, owner: int, copy: _Copy) -> None:
         if self._kept.get(owner) is copy:

@@ -90,11 +90,18 @@ class IndexSearch(Search):
     def retry(self) -> None:
         for key in list(self._fetching):
             self._look_up(key, UPKEEP)
+        watch = self.issuer.overlay.watch
         for holder in sorted(self._visiting):
-            self.issuer.overlay.watch.suspect(holder)
-            self.issuer.host.send(holder, Visit(self.number, self.query, self._named[holder] + 1))
+            if watch.expects_failures and watch.suspects.get(holder):
+                # It has missed a ping as well. To wait until it is given up would only hold the results back.
+                self._visiting.remove(holder)
+                self._is_partial = True
+            else:
+                watch.suspect(holder)
+                self.issuer.host.send(holder, Visit(self.number, self.query, self._named[holder] + 1))
         # A lookup that is stuck must not cost the results that are known already.
         self._visit_named()
+        self._end_if_done()
 
     def on_listing(self, listing: Listing) -> None:
         if listing.key not in self._fetching:
