@@ -62,7 +62,7 @@ def _heat_map(run: Run, looks: Looks) -> Chart:
             rows = np.arange(len(grid) + 1) - 0.5
             mesh = ax.pcolormesh(edges_s, rows, grid.to_numpy(), cmap="rocket_r", vmin=0, vmax=1, rasterized=True)
             ax.set_yticks(range(len(grid)), [str(node) for node in grid.index], size=style.pt(6))
-            ax.set(xlabel="Time since the load began (s)", ylabel="Node", ylim=(rows[-1], rows[0]))
+            ax.set(xlabel="Time under load (s)", ylabel="Node", ylim=(rows[-1], rows[0]))
             ax.grid(False)
             for time_s in bursts[["start_s", "end_s"]].to_numpy().ravel():
                 ax.axvline(time_s, color=style.GREY, lw=0.7, ls="--")

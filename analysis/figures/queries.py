@@ -81,7 +81,7 @@ def _lookup_charts(run: Run, lookups: pd.DataFrame, looks: Looks) -> Iterator[Ch
         data["cumulative_share"] = by_method.cumsum() / by_method.transform("sum")
         with style.figure() as fig:
             ax = fig.subplots()
-            draw_along(ax, data, measure, "cumulative_share", looks)
+            draw_along(ax, data, measure, "cumulative_share", looks, steps=True)
             if spans_decades(lookups.groupby("method")[measure].median()):
                 style.log_scale(ax, ax.xaxis, with_zero=data[measure].min() == 0)
             else:

@@ -36,7 +36,9 @@ def rank_chart(name: str, caption: str, ranked: pd.DataFrame, load: Load, looks:
         draw_along(ax, data, "rank", load.column, shown)
         for method, look in shown.items():
             band = _thinned(data[data["method"] == method])
-            ax.fill_between(band["rank"], band["chance_low"], band["chance_high"], fc=look.colour, alpha=0.22, lw=0)
+            ax.fill_between(
+                band["rank"], band["chance_low"], band["chance_high"], color=look.colour, alpha=0.28, lw=0.5
+            )
         least_median = data.groupby("method")[load.column].median().min()
         if load.is_share:
             ax.set_ylim(bottom=0)
@@ -97,11 +99,12 @@ def _lorenz_curves(nodes: pd.DataFrame, column: str) -> pd.DataFrame:
     return pd.concat(curves)
 
 
-def draw_along(ax: Axes, data: pd.DataFrame, x: str, y: str, looks: Looks) -> None:
+def draw_along(ax: Axes, data: pd.DataFrame, x: str, y: str, looks: Looks, *, steps: bool = False) -> None:
     """A line per method through many points, with a marker now and then."""
     shown = shown_in(data, looks)
     for index, (method, look) in enumerate(shown.items()):
         line = data[data["method"] == method].dropna(subset=[y])
         # Markers take turns along the line, so that lines which coincide can still be told apart.
         spacing = (0.2 * index / len(shown), 0.2) if len(line) > 20 else None
-        ax.plot(line[x].to_numpy(), line[y].to_numpy(), markevery=spacing, **look.line())
+        drawstyle = "steps-post" if steps else "default"
+        ax.plot(line[x].to_numpy(), line[y].to_numpy(), markevery=spacing, drawstyle=drawstyle, **look.line())

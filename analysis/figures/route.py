@@ -4,8 +4,9 @@ A dot is one node at one number of hops, so a route that comes back to the issue
 still reads from left to right.
 """
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -42,9 +43,12 @@ class _Key(NamedTuple):
 
 
 def route_charts(run: Run, looks: Looks) -> Iterator[Chart]:
+    uses = Counter[str]()
     for _, route in run.routes.drop_duplicates("method").iterrows():
         if route["edges"] or route["deliveries"]:  # Else the method did not support the query.
-            yield route_chart(route.to_dict(), looks[route["method"]])
+            chart = route_chart(route.to_dict(), looks[route["method"]])
+            uses[chart.name] += 1  # SSA and SSA* have one file name.
+            yield chart if uses[chart.name] == 1 else replace(chart, name=f"{chart.name}.{uses[chart.name]}")
 
 
 def route_chart(route: Route, look: style.Look) -> Chart:

@@ -141,7 +141,7 @@ def _chart(
             if churn_s < data["time_s"].max():
                 ax.axvline(churn_s, color=style.GREY, lw=0.7, ls=":")
         _name_faults(axes[0], faults, end_s)
-        axes[-1].set(xlabel="Time since the churn phase began (s)", xlim=(0, max(end_s, 1)))
+        axes[-1].set(xlabel="Time in the churn phase (s)", xlim=(0, max(end_s, 1)))
         fig.align_ylabels()
         style.legend(fig, shown)
     if churn_s < data["time_s"].max():

@@ -76,8 +76,7 @@ _THROUGHPUT: Layout = {
 
 def in_detail(run: Run, summary: pd.DataFrame) -> list[Table]:
     asked, steady = summary[summary["queries"] > 0], summary[summary["phase"] == "steady"]
-    # A lookup has one result, the key's owner.
-    answers = _OUTCOMES if run.queries["kind"].eq("lookup").all() else {**_OUTCOMES, **_RESULTS}
+    answers = _OUTCOMES if _has_only_lookups(run) else {**_OUTCOMES, **_RESULTS}  # A lookup has one result.
     believed = "Complete is what the issuer believed. It cannot tell a lost entry from one that never was."
     repairs = "These repair times count from the last disturbance of any kind."
     if not run.latency_is_result("build"):
@@ -106,6 +105,8 @@ def _latency(run: Run, asked: pd.DataFrame) -> Table:
 
 def hottest(run: Run) -> list[Table]:
     nodes = measures.live(run.nodes[run.nodes["phase"] == "steady"])
+    if _has_only_lookups(run):
+        nodes = nodes.assign(labels=[[]] * len(nodes))  # They play no part.
     by_messages = _hottest(nodes, "message_load", "messages received", "busy_keys", "keys (lookups served)")
     by_storage = _hottest(nodes, "storage", "entries", "hot_keys", "keys (IDs stored)")
     text = ("method", "labels", "ID", "keys (lookups served)", "keys (IDs stored)")
@@ -196,6 +197,10 @@ def inputs(run: Run) -> pd.DataFrame:
         {"file": kept.get("file"), "bytes": count(kept.get("bytes")), "SHA-256": _shortened(kept.get("sha256", ""), 17)}
         for kept in run.info.get("inputs") or []
     )
+
+
+def _has_only_lookups(run: Run) -> bool:
+    return set(run.queries["kind"].unique()) == {"lookup"}
 
 
 def _known(value: float | None) -> float:

@@ -183,6 +183,8 @@ def save(fig: Figure, data: pd.DataFrame, folder: str | Path, name: str, *, svg:
 def _fix_layout(fig: Figure) -> None:
     """Lays the figure out once. Else Matplotlib would do so for each file, and draw it an extra time for that."""
     with _settings():
+        for ax in fig.axes if _size.get() != _Size() else ():
+            ax.xaxis.label.set_wrap(True)  # It was worded for the usual size, and might be cut off.
         if fig.axes and (engine := fig.get_layout_engine()):
             engine.execute(fig)
         fig.set_layout_engine(None)

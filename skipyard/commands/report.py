@@ -106,10 +106,8 @@ def _print_run(folder: Path, summary: "pd.DataFrame") -> None:
             # A word to a line keeps the columns as narrow as their numbers.
             headings = [heading.replace(" ", "\n") for heading in table.rows.columns]
             print_table(headings, table.rows.to_numpy().tolist(), text_columns=sum(table.is_text))
-    for remarks in closing.caveats, closing.skew_by_chance, closing.lost_writes:
-        for remark in remarks(summary):
-            say(remark)
-    for remark in closing.slowed_clock(summary, info.get("engine")):
+    slowed = closing.slowed_clock(summary, info.get("engine"))
+    for remark in *closing.caveats(summary), *closing.skew_by_chance(summary), *slowed:
         say(remark)
     # The last lines are the ones that get read.
     for warning in sorted(info.get("warnings") or (), key=timing_warnings(info).__contains__):

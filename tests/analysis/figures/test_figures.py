@@ -8,7 +8,7 @@ import pytest
 from analysis import style
 from analysis.figures.load import load_charts
 from analysis.figures.queries import query_charts
-from analysis.figures.route import level_lists, messages, route_chart
+from analysis.figures.route import level_lists, messages, route_chart, route_charts
 from analysis.figures.timeline import fault_spans, query_bins, time_charts
 from analysis.run import load_run
 from analysis.summary import summarise
@@ -96,6 +96,11 @@ def test_recall_over_time_is_pooled_and_has_gaps_where_nothing_was_asked(tmp_pat
 def test_a_route_that_returns_to_the_issuer_goes_on_to_the_right():
     sent = messages(route(edges=[[0, 2, 3], [0, 1, 1], [1, 0, 2]]))
     assert sent == [((0, 0), (1, 1)), ((1, 1), (0, 2)), ((0, 2), (2, 3))]
+
+
+def test_methods_whose_names_differ_only_in_signs_get_a_file_each(tmp_path):
+    run = load_run(write_run(tmp_path, routes=[route(method=name, graph=None) for name in ("SSA", "SSA*")]))
+    assert list(charts_of(route_charts, run)) == ["route-SSA", "route-SSA.2"]
 
 
 def test_hops_are_worked_out_where_a_method_gives_none():
