@@ -5,6 +5,7 @@ anywhere else is refused, because a table with a hole in it would still look rig
 exists in every table, unknown ones are kept, and text stays text.
 """
 
+import codecs
 import json
 import re
 import tomllib
@@ -201,7 +202,7 @@ def check_format(document: Any, file: Path) -> None:
 
 def _read_bytes(file: Path) -> bytes:
     try:
-        return file.read_bytes()
+        return file.read_bytes().removeprefix(codecs.BOM_UTF8)  # An editor may have added one.
     except FileNotFoundError:
         return b""
     except OSError as error:

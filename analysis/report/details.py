@@ -106,7 +106,7 @@ def _latency(run: Run, asked: pd.DataFrame) -> Table:
 def hottest(run: Run) -> list[Table]:
     nodes = measures.live(run.nodes[run.nodes["phase"] == "steady"])
     if _has_only_lookups(run):
-        nodes = nodes.assign(labels=[[]] * len(nodes))  # They play no part.
+        nodes = nodes.assign(labels="")  # They play no part.
     by_messages = _hottest(nodes, "message_load", "messages received", "busy_keys", "keys (lookups served)")
     by_storage = _hottest(nodes, "storage", "entries", "hot_keys", "keys (IDs stored)")
     text = ("method", "labels", "ID", "keys (lookups served)", "keys (IDs stored)")

@@ -19,6 +19,13 @@ def test_a_file_cut_at_any_byte_keeps_its_whole_lines(tmp_path):
         assert list(load_run(tmp_path).queries["word"]) == ["a"]
 
 
+def test_a_byte_order_mark_changes_nothing(tmp_path):
+    for file in write_run(tmp_path, queries=[query(), query()]).iterdir():
+        file.write_text(file.read_text(), encoding="utf-8-sig")
+    run = load_run(tmp_path)
+    assert (len(run.queries), run.scenario, run.is_valid) == (2, {"seed": 1}, True)
+
+
 def test_damage_before_the_last_line_is_refused(tmp_path):
     write_run(tmp_path)
     (tmp_path / "nodes.jsonl").write_text('{"node": 0}\n{"no\n{"node": 2}\n')
