@@ -139,7 +139,7 @@ class Fault(Section, frozen=True):
 class Burst(Section, frozen=True):
     """One of `[[bursts]]`: a spell of queries for one trending word, on top of the others."""
 
-    word: Text
+    word: Text | None = None
     at_s: NotNegative = 5.0
     for_s: Period = 10.0
     queries_per_s: Positive = 500.0

@@ -33,7 +33,7 @@ class FaultInjector:
             case "query":
                 self._ask(step, partial(network.workload.under_churn, self._query_rng))
             case "burst":
-                word = self._plan.scenario.bursts[subject].word
+                word = self._plan.burst_words[subject]
                 self._ask(step, partial(network.workload.for_word, word, self._burst_rng))
             case "logged":
                 _, word = self._plan.schedule.logged[subject]

@@ -1,5 +1,6 @@
 """A scenario made ready to run. Everything that can be refused is refused here, before any node starts."""
 
+from collections import Counter
 from pathlib import Path
 from random import Random
 from typing import TYPE_CHECKING
@@ -51,6 +52,7 @@ class Plan:
         self.notes += schedule.notes
         if self._placement is not None:
             self.notes.append(self._placement.describe(scenario.nodes))
+        self.burst_words = self._burst_words(founders)
         self._check_workloads(founders)
 
     def rng(self, purpose: str) -> Random:
@@ -107,8 +109,22 @@ class Plan:
         self.notes[:0] = filter(None, [population.how_read])
         return population
 
+    def _burst_words(self, founders: list[Profile]) -> list[str]:
+        """A burst that names no word is on the label that most founders hold."""
+        if not self.scenario.bursts:
+            return []
+        holders, words = Counter(label for profile in founders for label in profile.labels), []
+        for burst in self.scenario.bursts:
+            words.append(word := burst.word or holders.most_common(1)[0][0])
+            query = word_query(word, self.scenario.labels.keep_case)
+            matching = sum(query.matches(profile.labels) for profile in founders)
+            self.notes.append(
+                f"The burst at {burst.at_s:g} s asks for {word!r}, which {matching:,} of the nodes match."
+            )
+        return words
+
     def _check_workloads(self, founders: list[Profile]) -> None:
-        words = [burst.word for burst in self.scenario.bursts] + [word for _, word in self.schedule.logged]
+        words = self.burst_words + [word for _, word in self.schedule.logged]
         for workload, method in {workload_of(method.protocol): method for method in self.methods}.items():
             if words and workload.for_word is Workload.for_word:
                 raise BadInput(f"[[bursts]] and queries.log give words to search for, and {method.name} takes none.")

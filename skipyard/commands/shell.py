@@ -1,3 +1,5 @@
+"""`skipyard shell`: a prompt on a live network."""
+
 from typing import Annotated
 
 import typer

@@ -19,7 +19,9 @@ def test_a_saved_draw_gives_exactly_what_was_taken_and_only_for_its_settings(tmp
         read(tmp_path, SAVED, seed=2)
 
 
-@pytest.mark.parametrize("content", [b"", SAVED[:-9], gzip.compress(b"\xff{"), Draw({"seed": 1}, ["love"]).saved()])
+@pytest.mark.parametrize(
+    "content", [b"", SAVED[:-9], gzip.compress(b"\xff{", mtime=0), Draw({"seed": 1}, ["love"]).saved()]
+)
 def test_a_damaged_draw_or_one_of_another_kind_is_refused(tmp_path, content):
     with pytest.raises(BadInput, match="damaged"):
         read(tmp_path, content)

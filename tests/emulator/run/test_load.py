@@ -39,6 +39,15 @@ def test_a_burst_comes_on_top_of_the_same_other_queries():
     assert (len(times_s), times_s[0], times_s[-1]) == pytest.approx((400, 1, 3), rel=0.1)
 
 
+def test_a_burst_without_a_word_is_on_the_label_that_most_nodes_hold():
+    rows = run(
+        **SMALL, labels={"popularity": 2}, churn=STILL | {"queries_per_s": 0}, bursts=[{"at_s": 0, "for_s": 0.1}]
+    )
+    ((label, holders),) = Counter(row["labels"][0] for row in rows.rows("nodes", phase="churn")).most_common(1)
+    assert {(row["word"], row["due"], row["reached"]) for row in rows.rows("queries")} == {(label, holders, holders)}
+    assert f"which {holders} of the nodes match" in rows.info.notes[-1]
+
+
 def test_a_query_log_is_replayed_in_place_of_the_drawn_queries(tmp_path):
     (log := tmp_path / "log.csv").write_text("time,word\n1700000002.5,#Day\n1700000000,love\n1700000009,late\n")
     keys = SMALL | {"queries": {"count": 0, "log": str(log)}}
