@@ -90,7 +90,7 @@ def test_an_insert_that_is_long_on_its_way_arrives_with_its_whole_lifetime_unles
         network.sleep(50)
         if is_removed:
             network.remove_label(0, "0123456789")
-        network.sleep(30)
+        network.sleep(40)
         others = protocols(network).values()
         left_s = [e.holders[0] - network.now for p in others for gram, e in p.owned.items() if gram in "0123456789"]
         assert left_s == [] if is_removed else min(left_s) > 205
