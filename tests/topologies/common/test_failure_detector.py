@@ -7,6 +7,8 @@ import pytest
 from tests.support import network_of, run
 from topologies.common.failure_detector import FailureDetector
 
+LONG_INBOX = {"service_ms": 20, "queue": 200}
+
 
 def test_a_rumour_dies_down_though_newcomers_keep_arriving():
     with network_of("name-id", 8, bootstrap="preload") as network:
@@ -26,10 +28,10 @@ def test_a_rumour_dies_down_though_newcomers_keep_arriving():
 @pytest.mark.parametrize(
     ("method", "per_s", "limit"),
     [
-        ("ssa", 250, {"service_ms": 20, "queue": 200}),
+        ("ssa", 250, LONG_INBOX),
         ("ssa", 250, {"service_ms": 20, "queue": 20}),
         ("ssa", 250, {"bandwidth_kbps": 20, "queue": 200}),
-        ("pier3", 120, {"service_ms": 20, "queue": 200}),
+        ("pier3", 120, LONG_INBOX),
     ],
 )
 def test_a_burst_of_five_times_what_a_node_can_serve_costs_no_node_and_passes(monkeypatch, method, per_s, limit):
@@ -57,6 +59,8 @@ def test_a_burst_of_five_times_what_a_node_can_serve_costs_no_node_and_passes(mo
     assert median(latencies(29, 34)) < 1.5 * median(latencies(0, 4))
     assert max(latencies(29, 34)) < 1
     assert not given_up
+    if limit == LONG_INBOX:  # The feeders hold back before it is full.
+        assert sum(row["overflow"] for row in rows.rows("nodes", phase="churn")) == 0
     assert rows.info.verdict == "valid"
 
 

@@ -45,7 +45,7 @@ def hints_for(meet: Meet, table: Table, displaced: list[NodeDescriptor], agrees:
     peers = table.peers_sharing(other, digits)
     if not agrees:
         peers |= table.peers_beside(other, meet.rows)
-    return [table.descriptors[peer] for peer in peers] + [hint for hint in displaced if hint.node not in peers]
+    return [table.descriptors[peer] for peer in sorted(peers)] + [hint for hint in displaced if hint.node not in peers]
 
 
 class Plan:
