@@ -67,7 +67,7 @@ def compare(keys: dict[str, Any], out: Path) -> bool:
 
 
 def node_states() -> Counter[str]:
-    """Of nurseries and nodes. The PID namespace shows those of all three hosts, and no others."""
+    """Of fork servers and nodes. The PID namespace shows those of all three hosts, and no others."""
     found = (process.info for process in psutil.process_iter(["cmdline", "status"]))
     return Counter(info["status"] for info in found if "node.fork_server" in " ".join(info["cmdline"] or ()))
 

@@ -16,6 +16,8 @@ CHUNK_BYTES = 1 << 16
 
 
 class Channel:
+    """One end of a stream of messages, each with its length before it."""
+
     def __init__(self, stream: socket.socket, decode: Callable[[bytearray], Any], epoll: "select.epoll") -> None:
         """Call `receive` whenever `epoll` reports `descriptor`."""
         stream.setblocking(False)

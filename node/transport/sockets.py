@@ -47,6 +47,8 @@ def has_input(socket: Socket) -> bool:
 
 
 class Sockets:
+    """All of one node's connections to its peers, and the epoll on which it waits."""
+
     def __init__(self, node: int, wiring: Wiring, on_malformed: Callable[[bytes], None] = lambda _: None) -> None:
         self.dropped = 0
         self._on_malformed = on_malformed

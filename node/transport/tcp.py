@@ -16,6 +16,8 @@ NOWHERE = "inproc://nowhere"
 
 
 class Keys(Struct, frozen=True):
+    """One network's CURVE key pair, which never shows in a log."""
+
     public: bytes
     secret: bytes
 
@@ -47,6 +49,8 @@ class Keys(Struct, frozen=True):
 
 
 class Tcp(Struct, frozen=True):
+    """How the nodes of a cluster reach each other."""
+
     keys: Keys
     addresses: list[str]
     """By node."""

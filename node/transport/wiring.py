@@ -12,6 +12,8 @@ BACKLOG = 4096
 
 
 class Wiring(Struct, frozen=True):
+    """What a node needs to know to open its sockets."""
+
     folder: str
     """Private to this network on this machine."""
     most_nodes: int

@@ -44,6 +44,8 @@ class Room:
 
 @dataclass(frozen=True)
 class Worker:
+    """A Dask worker that can host nodes."""
+
     address: str
     """Dask's."""
     name: str
@@ -54,6 +56,8 @@ class Worker:
 
 
 class Placement:
+    """The workers of one run, checked and surveyed before anything starts."""
+
     def __init__(self, scenario: Scenario, settings: Cluster, sources: Iterable[str]) -> None:
         self.settings = settings
         try:

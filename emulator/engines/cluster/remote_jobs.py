@@ -31,6 +31,8 @@ ROLL_CALL_PERIOD_S = 1.0
 
 @dataclass(frozen=True)
 class RemoteJob:
+    """A piece of work for any worker, with the files that it needs."""
+
     work: Callable[[bytes, Path, Path], bytes]
     """Importable. Takes `request`, the folder below which the inputs have their own paths, and the one to fill."""
     request: bytes
@@ -39,6 +41,8 @@ class RemoteJob:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What comes back from a job."""
+
     answer: bytes | None = None
     error: str = ""
     """Why there is no answer."""
