@@ -44,6 +44,21 @@ def test_a_polite_leave_loses_nothing_even_for_a_moment(overlay, replicas):
             network.sleep(3)
 
 
+@pytest.mark.parametrize("replicas", [1, 3])
+@pytest.mark.parametrize("gap_s", [0, 0.03, 0.07])
+def test_nothing_is_lost_when_an_owner_and_its_heirs_leave_together(replicas, gap_s):
+    keys = {"replicas": replicas, "network": {"latency_ms": 20}, "upkeep": {"refresh_period_s": 10_000}}
+    with network_of("pier3+chord", 16, bootstrap="preload", **keys) as network:
+        leaver, _ = an_owner_and_its_key(network)
+        for node in leaver, *protocols(network)[leaver].links()[0][:2]:
+            network.leave(node)
+            network.sleep(gap_s)
+        network.sleep(10)
+        for member in network.members.running():
+            for key, _ in protocols(network)[member.node].postings(member.profile.labels):
+                assert any(member.node in p.owned[key].holders for p in protocols(network).values() if key in p.owned)
+
+
 @pytest.mark.parametrize("overlay", OVERLAYS)
 def test_a_newcomer_does_not_say_that_there_is_nothing_before_it_has_taken_over(overlay, monkeypatch):
     with network_of(f"pier2+{overlay}", 4, bootstrap="preload", replicas=1, labels={"per_node": 8}) as network:

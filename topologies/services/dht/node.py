@@ -51,7 +51,7 @@ class DhtNode(Service):
         self._replicas = Replicas(overlay, self._outbox)
         self.reads = Reads(overlay, self.owned, self._replicas, self._outbox, self.answer)
         self._publisher = Publisher(overlay, self._outbox, lambda: self.postings(self.labels), self._join_if_ready)
-        self._is_linked = self._has_joined = self._is_leaving = False
+        self._is_linked = self._has_joined = False
         self._sync_due = self._audit_due = False
         self._next_sync_at = host.now
         self._tendings_to_audit = 1
@@ -99,11 +99,7 @@ class DhtNode(Service):
 
     def hand_over(self, done: Callable[[], None]) -> None:
         self.set_labels(())
-        self._is_leaving, estate = True, dict(self.owned)
-        for key, entry in self._outbox.being_moved():
-            estate[key] = merge(estate.get(key, entry), entry)
-        estate = {key: entry.without(self.node) for key, entry in estate.items()}
-        self._replicas.bequeath(estate, partial(super().hand_over, done))
+        self._replicas.bequeath(self.owned, partial(super().hand_over, done))
 
     def set_labels(self, labels: tuple[str, ...]) -> None:
         super().set_labels(labels)
@@ -179,7 +175,7 @@ class DhtNode(Service):
 
     def _store(self, put: Put, sure: bool) -> None:
         """Also when its route was in doubt: an audit puts a wrong owner right sooner than a new try would."""
-        if self._is_leaving:
+        if self._replicas.is_leaving:
             return  # The origin will send it again.
         if self.reads.inherited is not None and put.is_move:
             self.reads.inherited.add(put.key)

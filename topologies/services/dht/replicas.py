@@ -4,7 +4,7 @@ A copy is a snapshot that replaces the one before. When its owner is gone, the f
 again. The others follow in turn, unless they hear that it has been done.
 """
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterator, Mapping
 from heapq import nsmallest
 
 from msgspec import Struct
@@ -12,7 +12,7 @@ from msgspec import Struct
 from topologies.common.messages import Message
 from topologies.overlays.routing import Overlay
 from topologies.services.dht.absences import HANDOVER_RETRIES
-from topologies.services.dht.entry import Entry
+from topologies.services.dht.entry import Entry, merge
 from topologies.services.dht.outbox import Outbox
 
 BEQUESTS_TO_GIVE_UP = 3
@@ -26,7 +26,7 @@ class Snapshot(Message, frozen=True):
 
 
 class Bequest(Snapshot, frozen=True):
-    """From an owner that is about to leave to its heirs, until they accept: its last snapshot."""
+    """From an owner that is about to leave to its heirs, or to the next if they are silent: its last snapshot."""
 
     copies: dict[int, dict[str, Entry]]
     """What it kept for other owners, who may have died unnoticed."""
@@ -56,13 +56,16 @@ class Replicas:
     """The copies that one node keeps for others, and the heirs that keep its own."""
 
     def __init__(self, overlay: Overlay, outbox: Outbox) -> None:
+        self.is_leaving = False
+        """It then takes on nothing more, which would go with it."""
         self._overlay = overlay
         self._host = overlay.host
         self._outbox = outbox
         self._replica_set: list[int] = []
         self._kept: dict[int, _Copy] = {}
         """By owner."""
-        self._bequeathed: dict[int, Bequest] = {}
+        self._awaited: set[int] = set()
+        """The heirs that have yet to accept a bequest."""
         self._on_handed_over: Callable[[], None] | None = None
         overlay.handle(Snapshot, self._on_snapshot)
         overlay.handle(Bequest, self._on_bequest)
@@ -116,7 +119,7 @@ class Replicas:
         self._kept = {owner: copy for owner, copy in self._kept.items() if copy.came_at >= self._host.now - age_s}
 
     def _rescue(self, owner: int, copy: _Copy) -> None:
-        if self._kept.get(owner) is copy and not copy.is_rescued:
+        if self._kept.get(owner) is copy and not (copy.is_rescued or self.is_leaving):
             self._retire(owner)
             for key, entry in copy.entries.items():
                 self._outbox.move(key, entry.shifted(copy.came_at), {})
@@ -146,21 +149,22 @@ class Replicas:
             self._kept.pop(sender, None)
 
     def _on_bequest(self, sender: int, bequest: Bequest) -> None:
+        if self.is_leaving:
+            return
         self._host.send(sender, Accepted())
-        if not self.has_bequest_of(sender):
-            self._kept[sender] = _Copy(self._host.now, bequest.entries, bequest.heirs, is_bequest=True)
-            self._host.after(self._overlay.watch.rtt.retry_s, self.on_gone, sender)  # should its goodbye be lost
-            for owner in sorted(bequest.copies.keys() - self._kept.keys() - {self._overlay.node}):
-                for key, entry in bequest.copies[owner].items():
-                    self.keep_for(owner, key, entry.shifted(self._host.now))
+        self._kept[sender] = _Copy(self._host.now, bequest.entries, bequest.heirs, is_bequest=True)
+        self._host.after(self._overlay.watch.rtt.retry_s, self.on_gone, sender)  # should its goodbye be lost
+        for owner in sorted(bequest.copies.keys() - self._kept.keys() - {self._overlay.node}):
+            for key, entry in bequest.copies[owner].items():
+                self.keep_for(owner, key, entry.shifted(self._host.now))
 
     # As an owner
 
     def replica_set_changed(self) -> bool:
-        return self._replica_set != self._heirs()
+        return self._replica_set != self._heirs(self._overlay.peers())
 
     def send(self, entries: dict[str, Entry]) -> None:
-        replica_set = self._heirs()
+        replica_set = self._heirs(self._overlay.peers())
         for peer in self._replica_set:
             if peer not in replica_set:
                 self._host.send(peer, Snapshot({}, []))
@@ -169,51 +173,67 @@ class Replicas:
         for peer in replica_set:
             self._host.send(peer, snapshot)
 
-    def bequeath(self, entries: dict[str, Entry], then: Callable[[], None]) -> None:
-        """Hand `entries` over, and call `then` once the heirs have them or have stayed silent."""
-        entries, self._on_handed_over = self._for_the_wire(entries), then
-        if self._overlay.settings.replicas > 1:
-            heirs = self._heirs()
-            copies = {
-                owner: {key: entry.shifted(copy.came_at - self._host.now) for key, entry in copy.entries.items()}
-                for owner, copy in self._kept.items()
-                if not copy.is_rescued
-            }
-            self._bequeathed = {heir: Bequest(entries, heirs, copies if heir == heirs[0] else {}) for heir in heirs}
-        else:
-            self._bequeathed = self._shares(entries)
-        self._send_bequests(BEQUESTS_TO_GIVE_UP)
+    def _heirs(self, among: Mapping[int, int]) -> list[int]:
+        overlay = self._overlay
+        distance, count = overlay.space.distance, overlay.settings.replicas - 1
+        # Where nodes come and go, a suspect is likely dead, and to wait until it is given up would leave a copy short.
+        shunned = overlay.watch.suspects if overlay.watch.expects_failures else {}
+        return nsmallest(count, among, key=lambda peer: (peer in shunned, distance(among[peer], overlay.id)))
 
-    def _shares(self, entries: dict[str, Entry]) -> dict[int, Bequest]:
+    def _for_the_wire(self, entries: dict[str, Entry]) -> dict[str, Entry]:
+        return {key: entry.shifted(-self._host.now) for key, entry in entries.items()}
+
+    # As an owner that leaves
+
+    def bequeath(self, owned: dict[str, Entry], then: Callable[[], None]) -> None:
+        """Hand over what is owned, being moved or just inherited. `then` follows once heirs have it, or stay silent."""
+        self.is_leaving, self._on_handed_over = True, then
+        entries, estate = [*owned.items(), *self._outbox.being_moved()], dict[str, Entry]()
+        for copy in self._kept.values():
+            if copy.is_bequest and not copy.is_rescued:
+                entries += [(key, entry.shifted(copy.came_at)) for key, entry in copy.entries.items()]
+        for key, entry in entries:
+            estate[key] = merge(estate.get(key, entry), entry).without(self._overlay.node)
+        self._send_bequests(estate, set(), BEQUESTS_TO_GIVE_UP)
+
+    def _send_bequests(self, estate: dict[str, Entry], silent: set[int], tries_left: int) -> None:
+        if self._on_handed_over is None:
+            return
+        peers, silent = self._overlay.peers(), silent | self._awaited
+        peers = {peer: at for peer, at in peers.items() if peer not in silent} or peers
+        if not (tries_left and peers):
+            self._end_handover()
+            return
+        divide = self._copies_for if self._overlay.settings.replicas > 1 else self._shares_for
+        bequests = divide(peers, self._for_the_wire(estate))
+        self._awaited = set(bequests)
+        for heir, bequest in bequests.items():
+            self._host.send(heir, bequest)
+        self._host.after(self._overlay.watch.rtt.ack_timeout_s, self._send_bequests, estate, silent, tries_left - 1)
+
+    def _copies_for(self, peers: Mapping[int, int], entries: dict[str, Entry]) -> dict[int, Bequest]:
+        heirs = self._heirs(peers)
+        copies = {
+            owner: {key: entry.shifted(copy.came_at - self._host.now) for key, entry in copy.entries.items()}
+            for owner, copy in self._kept.items()
+            if not copy.is_rescued
+        }
+        return {heir: Bequest(entries, heirs, copies if heir == heirs[0] else {}) for heir in heirs}
+
+    def _shares_for(self, peers: Mapping[int, int], entries: dict[str, Entry]) -> dict[int, Bequest]:
         """Without replication each entry goes to the closest peer. All get a share, so that none fears a loss."""
-        peers, space = self._overlay.peers(), self._overlay.space
-        shares = {peer: Bequest({}, [peer], {}) for peer in peers}
-        for key, entry in entries.items() if peers else ():
+        space, shares = self._overlay.space, {peer: Bequest({}, [peer], {}) for peer in peers}
+        for key, entry in entries.items():
             target = space.point_of(key)
             shares[min(peers, key=lambda peer: space.distance(peers[peer], target))].entries[key] = entry
         return shares
 
-    def _send_bequests(self, tries_left: int) -> None:
-        if tries_left and self._bequeathed:
-            for heir, bequest in self._bequeathed.items():
-                self._host.send(heir, bequest)
-            self._host.after(self._overlay.watch.rtt.ack_timeout_s, self._send_bequests, tries_left - 1)
-        elif then := self._on_handed_over:
+    def _on_accepted(self, sender: int, accepted: Accepted) -> None:
+        self._awaited.discard(sender)
+        if not self._awaited:
+            self._end_handover()
+
+    def _end_handover(self) -> None:
+        if then := self._on_handed_over:
             self._on_handed_over = None
             then()
-
-    def _on_accepted(self, sender: int, accepted: Accepted) -> None:
-        self._bequeathed.pop(sender, None)
-        if not self._bequeathed:
-            self._send_bequests(0)
-
-    def _heirs(self) -> list[int]:
-        overlay, peers = self._overlay, self._overlay.peers()
-        distance, me = overlay.space.distance, overlay.id
-        # Where nodes come and go, a suspect is likely dead, and to wait until it is given up would leave a copy short.
-        shunned = overlay.watch.suspects if overlay.watch.expects_failures else {}
-        count = overlay.settings.replicas - 1
-        return nsmallest(count, peers, key=lambda peer: (peer in shunned, distance(peers[peer], me)))
-
-    def _for_the_wire(self, entries: dict[str, Entry]) -> dict[str, Entry]:
-        return {key: entry.shifted(-self._host.now) for key, entry in entries.items()}
