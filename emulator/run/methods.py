@@ -11,6 +11,7 @@ from msgspec import Struct, ValidationError
 from emulator.config.scenario import Scenario
 from emulator.errors import BadInput
 from emulator.workloads.base import workload_of
+from emulator.workloads.lookups import LookupWorkload
 from node.loading import load_class, load_protocol
 from node.runtime import NetworkSpec
 from node.transport.shaping import LinkModel
@@ -46,7 +47,8 @@ def resolve_method(entry: str, scenario: Scenario, links: LinkModel) -> Method:
     name = "+".join(map(_name_of, named.parts, classes)) + named.suffix
     source = "+".join(METHODS.get(str(part), str(part)) for part in named.parts)
     protocol = load_protocol(source)
-    workload_of(protocol)
+    if issubclass(workload_of(protocol), LookupWorkload) and not issubclass(protocol, Service):
+        raise BadInput(f"Key lookups need an overlay, and {source} is none. docs/own-overlay.md builds one.")
     if not hasattr(protocol, "query_type"):
         raise BadInput(f"The method {source} lacks `query_type`.")
     method = Method(name, protocol, NetworkSpec(source, _settings(scenario, alphabet), links, scenario.seed))

@@ -6,6 +6,7 @@ from functools import lru_cache
 from random import Random
 
 from emulator.config.scenario import Scenario
+from emulator.errors import BadInput
 from emulator.workloads.base import Judgement, Request, Workload
 from emulator.workloads.members import Member, Members, Window
 from topologies.common.protocol import Protocol, Result, Settings
@@ -40,6 +41,8 @@ class LookupWorkload(Workload):
 
     def point_of(self, text: str) -> int:
         """16 hexadecimal digits are the point itself. Any other text is hashed."""
+        if re.search("[\ud800-\udfff]", text):
+            raise BadInput(f"{text!r} cannot be looked up: it has a broken character.")
         return int(text, 16) if re.fullmatch("[0-9a-fA-F]{16}", text) else self._space.point_of(text)
 
     def request(self, source: int, target: int) -> Request:

@@ -50,6 +50,13 @@ def test_a_mistake_is_named(method, params, complaint):
         plan(method, **params)
 
 
+def test_lookups_without_an_overlay_are_refused(tmp_path):
+    flood = RING.with_name("flood.py").read_text().replace("query_type =", 'workload = "lookup"\n    query_type =')
+    (tmp_path / "flood.py").write_text(flood)
+    with pytest.raises(BadInput, match="need an overlay"):
+        plan(f"{tmp_path}/flood.py:Flood")
+
+
 def test_a_file_that_exits_when_it_is_loaded_is_bad_input(tmp_path):
     (tmp_path / "script.py").write_text("raise SystemExit(0)")
     with pytest.raises(BadInput, match="cannot be loaded: SystemExit"):

@@ -1,4 +1,7 @@
-from tests.support import run
+import pytest
+
+from emulator.errors import BadInput
+from tests.support import network_of, run
 from topologies.overlays.chord.overlay import Chord
 
 GRACE_S = 2
@@ -19,6 +22,14 @@ def test_strict_recall_agrees_with_a_recount_from_the_records():
         dues.append(int(lasting >= {owner, row["source"]}))
         assert (row["due"], row["reached"]) == (dues[-1], dues[-1] and owner in dict(row["deliveries"]))
     assert 50 < sum(dues) < len(dues) - 50
+
+
+def test_typed_text_is_a_point_or_is_hashed():
+    with network_of("chord", 1) as network:
+        assert network.workload.point_of("00000000000000fF") == 255
+        assert network.workload.point_of("abc") == 0xA9993E364706816A  # RFC 3174
+        with pytest.raises(BadInput, match="broken character"):
+            network.workload.point_of("\udcff")
 
 
 def test_an_overlay_that_stops_short_of_the_owner_is_invalid(monkeypatch):

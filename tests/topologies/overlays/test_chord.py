@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 
 from tests.support import network_of, run, settle
 from topologies.overlays.chord.ideal import IdealRing
-from topologies.overlays.chord.ids import CIRCLE, hashed
+from topologies.overlays.chord.ids import CIRCLE
 from topologies.overlays.chord.table import Table
+from topologies.overlays.key_space import hashed
 
 RULES = ["predecessor", "successor"]
 # Multiples of 2^59 make fingers land exactly on nodes.

@@ -4,8 +4,9 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 
 from topologies.common.protocol import Ideal, Links
-from topologies.overlays.chord.ids import BITS, CIRCLE, Peer
+from topologies.overlays.chord.ids import CIRCLE, Peer
 from topologies.overlays.chord.table import FingerRule, Table
+from topologies.overlays.key_space import BITS
 
 
 class IdealRing(Ideal):

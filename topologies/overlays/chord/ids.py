@@ -1,7 +1,6 @@
 """The circle of 64-bit IDs."""
 
-from topologies.overlays.key_space import BITS as BITS
-from topologies.overlays.key_space import hashed as hashed
+from topologies.overlays.key_space import BITS
 
 CIRCLE = 1 << BITS
 

@@ -9,10 +9,10 @@ from topologies.common.hop_acks import HopAcks
 from topologies.common.passive_view import PassiveView
 from topologies.common.protocol import Host, Links, Load, Profile, Protocol, Settings
 from topologies.overlays.chord.ideal import IdealRing
-from topologies.overlays.chord.ids import Peer, hashed
+from topologies.overlays.chord.ids import Peer
 from topologies.overlays.chord.stabiliser import Stabiliser
 from topologies.overlays.chord.table import FingerRule, Table
-from topologies.overlays.key_space import in_hex
+from topologies.overlays.key_space import hashed, in_hex
 
 MIN_NEIGHBOURS = 4
 """On each side. If they all fail at once, the ring is closed again through the fingers, which takes longer."""

@@ -12,7 +12,8 @@ from typing import Literal
 from msgspec import Struct
 
 from topologies.common.protocol import Links
-from topologies.overlays.chord.ids import BITS, CIRCLE, Arc, Peer, distance
+from topologies.overlays.chord.ids import CIRCLE, Arc, Peer, distance
+from topologies.overlays.key_space import BITS
 
 FingerRule = Literal["predecessor", "successor"]
 """Finger k of node x is the last node at or before x + 2^k, or the first at or after it."""
