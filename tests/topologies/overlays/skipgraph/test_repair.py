@@ -1,8 +1,3 @@
-import os
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
 
 from tests.support import network_of, run, search, settle
@@ -181,18 +176,3 @@ def test_acknowledging_first_tries_changes_neither_messages_nor_paths(monkeypatc
     troubled, troubled_total = costs()
     assert troubled == quiet
     assert troubled_total > quiet_total
-
-
-def test_a_seed_repeats_under_churn_however_python_orders_its_sets_of_keys():
-    code = """if True:
-        from tests.support import run
-        churn = {"duration_s": 6, "mean_uptime_s": 10, "queries_per_s": 5}
-        rows = run(nodes=30, methods=["ssa"], bootstrap="preload", queries={"count": 0}, churn=churn,
-                   network={"latency_ms": 20, "jitter_ms": 5})
-        print(rows.tables["events"], rows.tables["nodes"])"""
-    root = Path(__file__).parents[4]
-    one, other = (
-        subprocess.check_output([sys.executable, "-c", code], cwd=root, env=os.environ | {"PYTHONHASHSEED": seed})
-        for seed in "12"
-    )
-    assert one == other

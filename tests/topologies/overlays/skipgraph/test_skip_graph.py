@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from tests.support import network_of, settle
 from topologies.overlays.skipgraph.ideal import IdealSkipGraph
 from topologies.overlays.skipgraph.keys import NodeDescriptor, owner, text_of
+from topologies.overlays.skipgraph.meetings import Meet, hints_for
 from topologies.overlays.skipgraph.table import Table
 from topologies.overlays.skipgraph.vectors import Alphabet
 from topologies.services.ranges.spans import Gaps
@@ -116,6 +117,15 @@ def test_checksums_are_equal_exactly_when_two_nodes_agree(graph, rng):
 
     agree = links(tables[0], other.node) == links(tables[1], one.node)
     assert (tables[0].link_digest(other.node) == tables[1].link_digest(one.node)) == agree
+
+
+def test_hints_come_in_an_order_that_does_not_depend_on_how_python_hashes_keys():
+    """Or a seed would not repeat on `sim`. These numbers collide in a set, which then keeps their order of arrival."""
+    me, stranger, *others = (NodeDescriptor(1024 * n, 0, 0, (f"{n * 7919:o}",)) for n in range(1, 20))
+    table = table_of(me, others[::-1], Alphabet(2))
+    hints = [hint.node for hint in hints_for(Meet(stranger, 0, 0, [], False, 0.0, ()), table, [], agrees=False)]
+    assert len(hints) > 3
+    assert hints == sorted(hints)
 
 
 @given(st.lists(st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1), min_size=1, max_size=4))
