@@ -178,6 +178,11 @@ class FailureDetector:
         """This node's own queues have been long so lately that answers to it may be missing."""
         return self._host.now < self._overloaded_at + self._settings.failure_timeout_s
 
+    @property
+    def senses_overload(self) -> bool:
+        """This node or a peer is overloaded, or its retries fare as they would behind a full queue."""
+        return self.is_overloaded or self.retry_budget.is_low or any(map(self.is_slow, self.slow_until))
+
     def is_slow(self, peer: int) -> bool:
         """Whether an overload, at `peer` or here, would explain its silence. Sending again would make that worse."""
         # A node that was overloaded may have dropped the peer's own notice, so it waits until the next is due.

@@ -46,6 +46,10 @@ class _Window(Struct):
     used: int = 0
     marked_at: float = 0.0
 
+    def has_lapsed(self, now: float, retry_s: float) -> bool:
+        """Too little is sent for it to matter. While messages are shed, a lost `Mark` is repeated every `retry_s`."""
+        return now > (self.opened_at + retry_s if self.used < self.size else self.marked_at + 2 * retry_s)
+
 
 class HopAcks:
     """One node's hops that await an acknowledgement, and those that it has acknowledged."""
@@ -110,7 +114,7 @@ class HopAcks:
         if peer not in self._windows and peer not in self._watch.slow_until:
             return True
         now, window = self._host.now, self._windows.get(peer)
-        if window is None or (window.used < window.size and now > window.opened_at + self._settings.retry_s):
+        if window is None or window.has_lapsed(now, self._settings.retry_s):
             if self._watch.slow_until.get(peer, now) <= now:
                 self._windows.pop(peer, None)
                 return True

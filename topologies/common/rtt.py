@@ -58,6 +58,11 @@ class RetryBudget:
         self._refill_s = settings.timeout_s
         self._refilled_at = host.now
 
+    @property
+    def is_low(self) -> bool:
+        """Many retries have been in vain lately."""
+        return self._left < MAX_RETRIES_SAVED / 2
+
     def spend(self) -> bool:
         """Take one retry, if there is one. Time alone earns one in each query's timeout."""
         now = self._host.now

@@ -1,7 +1,7 @@
 """The issuer's side of a query: gather results, ask again when nothing moves, and end exactly once.
 
-Retries must not feed an overload. So the waits between them grow, and an issuer with several queries open retries
-only as far as its `RetryBudget` goes.
+Retries must not feed an overload. So at any sign of one the waits between them grow, and an issuer with several
+queries open retries only as far as its `RetryBudget` goes. Mere loss gets a retry in every `retry_s`.
 """
 
 from abc import ABC, abstractmethod
@@ -13,9 +13,9 @@ from topologies.common.protocol import Outcome, Protocol, Result
 
 MIN_TRIES = 3
 BACKOFF = 1.5
-"""From the second retry in a row that brings nothing, each wait is this much longer than the last."""
+"""Under overload, from the second retry in a row that brings nothing, each wait is this much longer than the last."""
 MAX_SHARE_OF_TIMEOUT = 0.2
-"""The longest wait, so that a lossy network still gets several tries."""
+"""The longest wait, so that a query still gets several tries."""
 
 
 class Search(ABC):
@@ -79,7 +79,7 @@ class Search(ABC):
             self._has_stalled, self._moved_at = True, now
             retries = not self._is_on_budget or self._watch.retry_budget.spend()
         if retries:
-            if self._retries_in_vain:
+            if self._retries_in_vain and self._watch.senses_overload:
                 self._patience_s = min(BACKOFF * self._patience_s, self._max_patience_s)
             self.retries, self._retries_in_vain, self._retried_at = self.retries + 1, self._retries_in_vain + 1, now
         # The extra millisecond keeps rounding from waking us just before the time.

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support import network_of
+from topologies.common.failure_detector import Overloaded
 from topologies.common.rtt import MAX_RETRIES_SAVED
 from topologies.common.search import Search
 
@@ -33,13 +34,25 @@ def start(network, kind, count, every_s=0.0):
     return started
 
 
-def test_retries_back_off_up_to_a_fifth_of_the_timeout(network):
+def hear_of_overload(network):
+    network.engine.nodes[0].handlers[Overloaded](7, Overloaded())
+
+
+def test_mere_silence_gets_a_retry_every_second(network):
+    (search,) = start(network, Unanswered, 1)
+    network.sleep(11)
+    assert search.retried_s == pytest.approx(range(1, 10), abs=0.02)
+
+
+def test_under_overload_retries_back_off_up_to_a_fifth_of_the_timeout(network):
+    hear_of_overload(network)
     (search,) = start(network, Unanswered, 1)
     network.sleep(11)
     assert search.retried_s == pytest.approx([1, 2, 3.5, 5.5, 7.5, 9.5], abs=0.02)
 
 
 def test_progress_ends_the_backing_off(network):
+    hear_of_overload(network)
     (search,) = start(network, Unanswered, 1)
     network.sleep(5.4)
     search.moved()
