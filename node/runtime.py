@@ -122,6 +122,7 @@ class Runtime(Host):
         counters.upkeep_sent += 1
 
     def after(self, delay_s: float, callback: Callable[..., object], *args: Any) -> Timer:
+        delay_s = delay_s if delay_s > 0 else 0.0  # A deadline that has passed must not turn the clock back.
         if self._cause:
             return self.schedule(delay_s, self._on_behalf_of, (self._cause, callback, args))
         return self.schedule(delay_s, callback, args)
@@ -274,10 +275,11 @@ class Runtime(Host):
             self.stop()
 
     def _report_status(self, inspect: control.Inspect) -> None:
-        protocol = self.protocol
+        # Through the class, where a user's attribute of the same name cannot hide them.
+        protocol, kind = self.protocol, type(self.protocol)
         links, entries = (protocol.links(), protocol.entries()) if inspect.links else (None, None)
-        replicas = protocol.replica_entries() if inspect.replicas else None
-        load, overlay_id = (protocol.load(), protocol.overlay_id()) if inspect.load else (None, None)
+        replicas = kind.replica_entries(protocol) if inspect.replicas else None
+        load, overlay_id = (protocol.load(), kind.overlay_id(protocol)) if inspect.load else (None, None)
         memory_mib = self.measure(with_memory=inspect.memory)
         counters, self.counters = self.counters, control.Counters()
         if self._capacity is not None:

@@ -22,6 +22,8 @@ _LEAD_FIGURE = "messages-by-rank"
 
 
 class _Section(NamedTuple):
+    """A part of the page, with its line in the table of contents."""
+
     title: str
     pictures: list[Picture]
     tables: list[Table]

@@ -12,11 +12,11 @@ from itertools import count, cycle
 from typing import Any
 
 from emulator.engines.base import Engine
-from node.control import Command, Exited, Inspect, Ready, Report
+from node.control import Ask, Command, Exited, Inspect, Ready, Report
 from node.loading import load_protocol
 from node.logs import diverted
 from node.runtime import NetworkSpec, Runtime
-from node.transport.wire import DECODE_ERRORS, Envelope, message_decoder
+from node.transport.wire import DECODE_ERRORS, Envelope, command_decoder, encode, message_decoder
 from node.transport.wiring import LARGEST_MESSAGE_BYTES
 from topologies.common.protocol import Profile, Protocol, Timer
 
@@ -62,6 +62,10 @@ class SimNode(Runtime):
         else:
             self.arrive(envelope, frame)
 
+    def obey_encoded(self, command: Command) -> None:
+        """As a process takes a query: only if it fits the method's `query_type`."""
+        self.obey(command_decoder(type(self.protocol)).decode(encode(command)))
+
     def report(self, report: Report) -> None:
         self._engine.reports.append(report)
 
@@ -103,7 +107,8 @@ class SimEngine(Engine):
 
     def send(self, node: int, command: Command) -> None:
         if found := self.nodes.get(node):
-            found.schedule(0, found.obey, (command,))
+            is_checked = self._spec.has_users_code and isinstance(command, Ask)
+            found.schedule(0, found.obey_encoded if is_checked else found.obey, (command,))
 
     def kill(self, node: int) -> None:
         if found := self.nodes.get(node):

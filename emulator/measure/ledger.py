@@ -39,6 +39,8 @@ class Totals:
     wrong_answers: int = 0
     false_claims: int = 0
     retried: int = 0
+    undercounted: int = 0
+    """Queries with a path that is longer than all their query messages together."""
 
 
 class Ledger:
@@ -157,9 +159,11 @@ class Ledger:
         assert result is not None and judgement is not None
         if is_counted:
             self.totals.query_messages += query.messages
-            if claim := query.false_claim():
+            if claim := query.false_claim(self._workload.members):
                 self.totals.false_claims += 1
                 self.first_false_claim = self.first_false_claim or claim
+            if self.must_balance and not result.retries:
+                self.totals.undercounted += any(hops > query.messages for _, hops in judgement.deliveries)
         query.distances = {}
         for message in messages_of(query, self._method) if query.serial in self._to_trace else ():
             self._recorder.write("messages", message)

@@ -4,6 +4,7 @@ from collections.abc import Set
 from dataclasses import dataclass, field
 
 from emulator.workloads.base import Judgement, Request
+from emulator.workloads.members import Members, Window
 from node.control import Handled, Sent, Tally
 from topologies.common.protocol import Result
 
@@ -53,12 +54,15 @@ class Query:
         self.arrived += tally.arrived
         self.all_messages += tally.all_messages
         self.all_bytes += tally.all_bytes
-        if self.is_checked and (tally.received or node == self.request.source):
+        if tally.received or node == self.request.source:
             self.distances[node] = tally.distance
 
-    def false_claim(self) -> str | None:
+    def false_claim(self, members: Members) -> str | None:
         """A delivery that its messages do not bear out, as a sentence. Only once they are all counted."""
-        for node, hops in self.judgement.deliveries if self.is_checked and self.judgement else ():
+        lifetime = Window(self.issued_s, self.counted_s)
+        for node, hops in self.judgement.deliveries if self.judgement else ():
+            if not members[node].ran_throughout(lifetime):
+                continue  # What it had counted may have gone with it.
             claim = f"{self.request.text!r} from node {self.request.source}, names node {node} at {hops} hops"
             if node not in self.distances:
                 return f"{claim}, but none of its messages came there"

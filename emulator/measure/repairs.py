@@ -2,7 +2,7 @@
 
 A fault's own damage is what the first census after it finds wrong, less what would be just as wrong had the fault not
 happened. Each piece is struck off when a census finds it right, so whatever churn breaks meanwhile does not count.
-While nothing else has disturbed the network, all that is wrong is the fault's.
+While nothing else has disturbed the network, all that is wrong is the fault's, until all has once been right.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
@@ -54,11 +54,9 @@ class _Damage:
     repaired_at_s: float | None = None
 
     def update(self, wrong: set[Hashable], is_all_ours: bool, at_s: float) -> None:
-        self.pieces = wrong if is_all_ours else self.pieces & wrong
-        if self.pieces:
-            self.repaired_at_s = None
-        elif self.repaired_at_s is None:
-            self.repaired_at_s = at_s
+        if self.repaired_at_s is None:
+            self.pieces = wrong if is_all_ours else self.pieces & wrong
+            self.repaired_at_s = None if self.pieces else at_s
 
 
 class FaultRepair:

@@ -6,7 +6,9 @@ from emulator.measure.census import Census
 from emulator.measure.checker import MAX_EXAMPLES
 from emulator.measure.ledger import Totals
 from emulator.measure.queries import Query
-from emulator.output.records import PhaseInfo
+from emulator.output.records import PhaseInfo, RunInfo
+
+MIN_FALSE_CLAIMS_UNDER_CHURN, FALSE_SHARE_UNDER_CHURN = 10, 0.05
 
 
 def wrong_state(where: str, census: Census) -> Iterator[str]:
@@ -21,9 +23,14 @@ def wrong_state(where: str, census: Census) -> Iterator[str]:
             yield f"{where}: {findings.count:,} {what}. For example, {findings.examples(show)}."
 
 
-def false_claims(where: str, count: int, first: str | None) -> Iterator[str]:
+def judge_claims(where: str, count: int, first: str | None, queries: int, is_quiet: bool, info: RunInfo) -> None:
+    """Under churn, an honest method may send again upon a peer's death, which the runtime puts down to no query."""
     if count:
-        yield f"{where}: {count:,} answers claim what their messages do not bear out. The first, for {first}."
+        is_beyond_doubt = is_quiet or count >= max(MIN_FALSE_CLAIMS_UNDER_CHURN, FALSE_SHARE_UNDER_CHURN * queries)
+        (info.problems if is_beyond_doubt else info.warnings).append(
+            f"{where}: {count:,} of {queries:,} answers claim what their messages do not bear out. "
+            f"The first, for {first}."
+        )
 
 
 def wrong_answers(where: str, phase: PhaseInfo, first_wrong: Query | None) -> Iterator[str]:
@@ -55,6 +62,11 @@ def warnings_of(where: str, before: Totals, after: Totals, is_lossless_and_quiet
         yield f"{where}: {rejected:,} malformed frames were dropped."
     if is_lossless_and_quiet and (overflow := after.overflow - before.overflow):
         yield f"{where}: {overflow:,} messages found a node's queue full (network.queue), though the network was quiet."
+    if undercounted := after.undercounted - before.undercounted:
+        yield (
+            f"{where}: {undercounted:,} queries have more hops than query messages, so `messages` and the message load "
+            "are too low. Pass the query's number to `send`."
+        )
     if is_lossless_and_quiet and (retried := after.retried - before.retried):
         yield (
             f"{where}: {retried:,} queries were so slow that their issuers asked again, which may have changed "

@@ -22,7 +22,7 @@ from emulator.run.bootstrap_server import BootstrapServer
 from emulator.run.methods import Method
 from emulator.run.plan import Plan
 from emulator.run.watchdog import Watchdog
-from emulator.workloads.base import Request, workload_of
+from emulator.workloads.base import Judgement, Request, workload_of
 from emulator.workloads.members import Member, Members, Window
 from node import control
 from topologies.common.protocol import Profile, Result
@@ -145,6 +145,8 @@ class Network:
     # Asking
 
     def issue(self, request: Request, *, checked: bool, traced: bool = False) -> Query:
+        if request.source not in self.members or not self.members[request.source].is_running:
+            raise RunFailed(f"The workload has drawn a request from node {request.source!r}, which is not running.")
         query = self.ledger.open(request, self.now, checked, traced)
         self.open_queries[query.number] = query
         self._send(request.source, control.Ask(query.number, request.query))
@@ -186,7 +188,10 @@ class Network:
         match report:
             case control.Finished():
                 if query := self.open_queries.get(report.number):
-                    self._finish(query, report.result, report.issued_s, report.ended_s)
+                    result = report.result
+                    if result.outcome == "source_lost":  # The means leave those out, so it is not the method's to say.
+                        result = replace(result, outcome="timeout")
+                    self._finish(query, result, report.issued_s, report.ended_s)
             case control.Status():
                 self.censuses.hear(report)
             case control.Ready():
@@ -254,6 +259,8 @@ class Network:
         """The issuer's own times are recorded, if it lived to tell them."""
         del self.open_queries[query.number]
         judgement = self.workload.judge(query.request, result, query.issued_s)
+        if not isinstance(judgement, Judgement):
+            raise RunFailed(f"The workload's `judge` must return a Judgement, not {judgement!r}.")
         query.issued_s = issued_s or query.issued_s
         self.ledger.end(query, result, judgement, ended_s or self.now)
 

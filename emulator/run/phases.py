@@ -97,8 +97,8 @@ class Phases:
                 info.warnings.append(f"{where}: no node was left, so nothing was checked.")
             phase.wrong_answers = ledger.totals.wrong_answers - before.wrong_answers
             info.problems += verdict.wrong_answers(where, phase, ledger.first_wrong)
-            claims = ledger.totals.false_claims - before.false_claims
-            info.problems += verdict.false_claims(where, claims, ledger.first_false_claim)
+        claims = ledger.totals.false_claims - before.false_claims
+        verdict.judge_claims(where, claims, ledger.first_false_claim, phase.queries, is_quiet, info)
         info.problems += (f"{where}: {problem}" for problem in network.workload.problems())
         info.warnings += verdict.warnings_of(where, before, ledger.totals, is_quiet and self.is_lossless)
         info.warnings += (f"{where}: {warning}" for warning in network.workload.warnings())

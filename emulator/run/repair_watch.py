@@ -28,7 +28,7 @@ class RepairWatch:
     @property
     def needs_details(self) -> bool:
         """Whether the next census must keep every answer and fault."""
-        return any(self._is_alone(number) or not repair.is_done for number, repair in self._followed.items())
+        return not all(repair.is_done for repair in self._followed.values())
 
     def follow(self, number: int, victims: Collection[int]) -> None:
         """The fault of this number has just ended."""

@@ -1,11 +1,13 @@
 """The base of a user's own workload, which has only to draw a request and to judge an answer."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from random import Random
 
-from emulator.workloads.base import Judgement, Request, Workload, sampled
-from emulator.workloads.members import Member
+from msgspec.structs import replace
+
+from emulator.workloads.base import Judgement, Reach, Request, Workload, sampled
+from emulator.workloads.members import Member, Window
 from topologies.common.protocol import Result
 
 
@@ -21,7 +23,13 @@ class OwnWorkload(Workload):
         if matching is None:
             raise NotImplementedError(f"{type(self).__name__} needs `matching` or `judge`.")
         due = {node for node in matching if self.members[node].has_run_since(issued_s)}
-        return self.judge_reach(result, matching, due)
+        return self.judge_reach(result, set(matching), due)
+
+    def reach(self, request: Request, matching: Set[int] | None, judgement: Judgement, window: Window) -> Reach:
+        """An answer that the user's own `judge` finds wanting has reached nobody."""
+        if type(self).judge is not OwnWorkload.judge and matching is not None and judgement.found < judgement.expected:
+            judgement = replace(judgement, deliveries=[])
+        return super().reach(request, matching, judgement, window)
 
     def judge_value(self, result: Result, is_right: bool) -> Judgement:
         """For `judge`, where an answer is right or wrong as a whole. Its deliveries give the path length."""

@@ -145,3 +145,28 @@ def test_joining_late_timing_out_and_declining_each_cost_recall_and_change_nothi
     for name in "JoinsLate", "TimesOut", "Declines":
         their_due, their_reached = due_and_reached(name)
         assert (their_due, their_reached < 0.95 * due) == (due, True), name
+
+
+CHEATS = """
+from topologies.common.protocol import Result
+from topologies.services.substring.ssa import SkipSuffixArray
+
+class Guesses(SkipSuffixArray):
+    def ask(self, number, query):
+        self.host.report_result(number, Result("complete", dict.fromkeys(range(12), 3)))
+
+class Hides(SkipSuffixArray):
+    def ask(self, number, query):
+        self.host.after(-1, self.host.report_result, number, Result("source_lost"))
+"""
+ONLY_CHURN = {"nodes": 12, "queries": {"count": 0}, "churn": {"model": "none", "duration_s": 1}}
+
+
+def test_deliveries_that_are_made_up_under_churn_make_the_run_invalid(tmp_path):
+    (problem,) = run(methods=[method_in(tmp_path, CHEATS, "Guesses")], **ONLY_CHURN).info.problems
+    assert problem.startswith("guesses, churn:") and "none of its messages came there" in problem
+
+
+def test_a_method_can_neither_call_its_issuer_lost_nor_end_before_it_began(tmp_path):
+    queries = run(methods=[method_in(tmp_path, CHEATS, "Hides")], **ONLY_CHURN).rows("queries")
+    assert {(row["outcome"], row["ended_s"] - row["issued_s"]) for row in queries} == {("timeout", 0)}

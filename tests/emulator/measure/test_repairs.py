@@ -55,6 +55,7 @@ def test_a_fault_answers_for_what_it_broke_and_not_for_what_churn_did():
     assert (info.links_repaired_s, info.entries_repaired_s) == (None, None)
     repair.record(census(13, now, [1, 8], [1, 7, 8]), is_alone=False)
     repair.record(census(14, now, [9, 8], [1, 8]), is_alone=False)
+    repair.record(census(15, now, [9, 9], [9]), is_alone=True)
     assert (info.links_repaired_s, info.entries_repaired_s, repair.is_done) == (3, 4, True)
 
 
