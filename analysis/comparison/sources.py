@@ -13,7 +13,16 @@ from analysis.tables import NOT_MEASURED
 
 _KEPT_FILE = re.compile(r"(?:\.\./)*inputs/([0-9a-f]{8})/([^/:\"]+)")
 _MAX_VALUES_SHOWN = 8
-_VERSION = "Skipyard's version"
+_SAME_AS_ABSENT = {
+    "graphs": "false",
+    "queries.trace": "[]",
+    "lookups.count": "200",
+    "churn.grace_s": "5",
+    "clock.dilation": "auto",
+    "network.service_ms": "0",
+    "network.queue": "1000",
+}
+"""Defaults that only some versions write into a scenario."""
 
 
 def load_sources(folders: Sequence[Path]) -> dict[str, Results]:
@@ -45,12 +54,16 @@ def differing_settings(sources: Mapping[str, Results]) -> pd.DataFrame:
     rows = []
     for key in dict.fromkeys(key for found in settings.values() for key in found):
         values = [found.get(key, []) for found in settings.values()]
-        if len(set(map(frozenset, values))) > 1:
+        if _differ(key, values):
             rows.append([key, *map(_listed, values)])
-    if any(key == _VERSION for key, *_ in rows):
-        # A later version's new keys would bury the settings that the user has changed.
-        rows.sort(key=lambda row: len(set(row[1:]) - {NOT_MEASURED}) == 1)
     return pd.DataFrame(rows, columns=["setting", *sources])
+
+
+def _differ(key: str, values: list[list[str]]) -> bool:
+    """`values` has a list for each folder, which is empty if the folder does not record this key."""
+    distinct = set(map(frozenset, values))
+    is_only_unrecorded = key.startswith("machine.") or frozenset([_SAME_AS_ABSENT.get(key)]) in distinct
+    return len(distinct - {frozenset()} if is_only_unrecorded else distinct) > 1
 
 
 def _load(folder: Path) -> Results:
@@ -82,6 +95,8 @@ def _settings(source: Results) -> dict[str, list[str]]:
     found: dict[str, dict[str, None]] = {"repeats": {str(source.repeats): None}}
     for _, result in source.entries:
         for key, value in _flat(result.scenario | _circumstances(result)).items():
+            if key == "churn.trace_start_s" and "trace" not in result.scenario["churn"]:
+                continue  # It does nothing, and only some versions write it.
             text = f"{value + 0:.10g}" if type(value) is float else str(cell(value))
             found.setdefault(key, {})[_KEPT_FILE.sub(r"\2 (\1)", text)] = None
     return {key: list(values) for key, values in found.items()}
@@ -90,7 +105,7 @@ def _settings(source: Results) -> dict[str, list[str]]:
 def _circumstances(result: RunResult) -> dict[str, Any]:
     """What is no setting and can make a difference all the same. Only real processes feel the machine."""
     machine = result.info.get("machine") if result.info.get("engine") != "sim" else None
-    return {key: value for key, value in {_VERSION: result.version, "machine": machine}.items() if value}
+    return {key: value for key, value in {"Skipyard's version": result.version, "machine": machine}.items() if value}
 
 
 def _flat(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:

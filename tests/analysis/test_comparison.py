@@ -1,11 +1,14 @@
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from analysis.comparison import write_comparison, write_comparison_report
+from analysis.comparison.sources import differing_settings, load_sources
 from analysis.options import BadOptions, ReportOptions
 from analysis.run import BadRunFolder
+from emulator.config.scenario_file import load_scenario, to_toml
 from tests.analysis.folders import query, write_campaign, write_run
 
 
@@ -40,6 +43,16 @@ def test_runs_are_shown_with_only_the_settings_in_which_they_differ(tmp_path):
     page = (tmp_path / "out/report.html").read_text()
     assert "goes from 10.0 in x/run to 15.0 in y/run (+50%)" in page and "Single runs cannot tell" in page
     assert "<c>" not in page and r"a\_b\&\textless{}c" in (tmp_path / "out/tables/cost.tex").read_text()
+
+
+def test_keys_that_came_after_a_released_run_differ_only_if_they_are_set(tmp_path):
+    old = Path(__file__).parents[1] / "skipyard/campaign/released/results/runs/1-alphabet-2/repeat-1"
+    scenario = load_scenario(old / "scenario.toml", {"network.service_ms": 4, "churn.trace_start_s": 7})
+    new = write_run(tmp_path, {"versions": {"skipyard": "9.9"}}, to_toml(scenario))
+    assert differing_settings(load_sources([old, new])).to_numpy().tolist() == [
+        ["Skipyard's version", "0.3.0", "9.9"],
+        ["network.service_ms", "–", "4"],
+    ]
 
 
 def test_campaigns_are_paired_by_seed_and_move_with_their_comparison(tmp_path):
