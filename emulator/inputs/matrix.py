@@ -7,7 +7,7 @@ reason the unit is never guessed from the values.
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import chain, dropwhile
+from itertools import chain, combinations, dropwhile
 from pathlib import Path
 from random import Random
 
@@ -15,9 +15,9 @@ from emulator.errors import BadInput
 from emulator.inputs.draws import Draw, draw
 from emulator.inputs.formats.cells import MISSING
 from emulator.inputs.formats.files import MIB, open_input
-from emulator.inputs.formats.headers import UNIT_WORDS, UNITS_S, describe_column, words_of
+from emulator.inputs.formats.headers import UNIT_WORDS, UNITS_S, describe_column, units_in_column, words_of
 from emulator.inputs.formats.numbers import is_numeric, number_reader, plain
-from emulator.inputs.formats.tables import SAMPLE_ROWS, SPACES, Row, usual_width
+from emulator.inputs.formats.tables import SPACES, Row, usual_width
 from emulator.inputs.formats.whole_table import Table, read_table
 from emulator.inputs.pairs import Pairs, as_matrix, find_pairs, split_unit, time_column
 
@@ -125,9 +125,16 @@ def _units_in(texts: list[str]) -> set[str]:
     return {_UNITS[word] for word in map(str.lower, found) if word in _UNITS}
 
 
-def _units_in_titles(table: Table, first_line: int) -> set[str]:
-    titles = [" ".join(row.cells) for row in table.rows[:SAMPLE_ROWS] if row.line < first_line]
-    return _units_in(titles + [line.text for line in table.comments])
+def _as_round_trips(reading: _Reading, descriptions: list[str]) -> _Reading:
+    """Doubles the times if the first of `descriptions` to speak of it says that they are one-way."""
+    for text in (" ".join(words_of(description)) for description in descriptions):
+        if re.search(r"\b(?:rtts?|round ?trips?)\b", text):
+            break
+        if re.search(r"\b(?:one ?way|owd)\b", text):
+            times = [[2 * time for time in row] for row in reading.times]
+            remarks = [*reading.remarks, "The file's times are one-way, and were doubled."]
+            return replace(reading, times=times, remarks=remarks)
+    return reading
 
 
 def _read_pairs(table: Table, pairs: Pairs) -> _Reading:
@@ -137,13 +144,11 @@ def _read_pairs(table: Table, pairs: Pairs) -> _Reading:
     units = {unit for row in pairs.rows if (unit := split_unit(row.cell(column))[1])}
     if column + 1 not in pairs.hosts and (beside := {row.cell(column + 1) for row in pairs.rows}) <= _UNITS.keys():
         units |= {_UNITS[word] for word in beside}
-    units = units or {_UNITS[word] for word in words if word in _UNITS}
-    if {"oneway", "owd"} & set(words) or {"one", "way"} <= set(words):
-        times = [[2 * time for time in row] for row in times]
-        remarks.append("The file's times are one-way, and were doubled.")
+    units = units or {_UNITS[word] for word in words if word in _UNITS} or units_in_column(header, pairs.rows)
+    titles = table.texts_above((header or pairs.rows[0]).line)
     source, target, time = (describe_column(header, index) for index in (*pairs.hosts, column))
     shape = f"a pair of hosts to a row, taking the hosts from {source} and {target} and the time from {time}"
-    return _Reading(times, shape, units or _units_in_titles(table, (header or pairs.rows[0]).line), remarks)
+    return _as_round_trips(_Reading(times, shape, units or _units_in(titles), remarks), [" ".join(words), *titles])
 
 
 def _read_square(table: Table) -> _Reading:
@@ -153,12 +158,13 @@ def _read_square(table: Table) -> _Reading:
     top, *names = rows[0].cells
     # Of the hosts' names, only a unit that all of them have is one.
     units = _units_in([top]) | set.intersection(*(_units_in([name]) for name in names or [""]))
-    units = units or _units_in_titles(table, rows[0].line)
+    units = units or _units_in(table.texts_above(rows[0].line))
     if table.separator == SPACES and not units:
         units = _units_in([" ".join(rows[0].cells)])  # The words of a title can pass for the names of a few hosts.
     if top in _UNITS and names == [row.cell(0) for row in rows[1:]]:
         units = {_UNITS[top]}  # The corner has the unit and nothing else.
     rows = _without_names(rows)
+    remarks = ["Only one half of it is filled in, which is taken for both directions."] if _mirror(rows) else []
     for host, row in enumerate(rows):
         if len(row.cells) == host == len(rows) - 1:
             row.cells.append("")  # The last cell of a diagonal that was left blank.
@@ -169,14 +175,38 @@ def _read_square(table: Table) -> _Reading:
             )
     cells = {cell: split_unit(cell) for cell in set(chain.from_iterable(row.cells for row in rows))}
     units = {unit for _, unit in cells.values() if unit} or units
-    return _Reading(_square_times(rows, {cell: number for cell, (number, _) in cells.items()}), "a matrix", units, [])
+    return _Reading(
+        _square_times(rows, {cell: number for cell, (number, _) in cells.items()}), "a matrix", units, remarks
+    )
+
+
+def _mirror(rows: list[Row]) -> bool:
+    """Fills in a triangle that is all blank or all zero from the other, and says whether it did."""
+    size = len(rows)
+    if size < 3 or any(len(row.cells) > size for row in rows) or max(len(row.cells) for row in rows) < size - 1:
+        return False
+
+    def is_blank(cell: str) -> bool:
+        return cell in MISSING or not cell.strip("0.,e+")
+
+    is_lower_blank = all(is_blank(cell) for host, row in enumerate(rows) for cell in row.cells[:host])
+    is_upper_blank = all(is_blank(cell) for host, row in enumerate(rows) for cell in row.cells[host + 1 :])
+    if is_lower_blank == is_upper_blank or not all(is_blank(row.cell(host)) for host, row in enumerate(rows)):
+        return False
+    for row in rows:
+        row.cells.extend([""] * (size - len(row.cells)))
+    for low, high in combinations(range(size), 2):
+        source, target = (low, high) if is_lower_blank else (high, low)
+        rows[target].cells[source] = rows[source].cells[target]
+    return True
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:
     width = usual_width(rows)
 
     def is_title(row: Row) -> bool:
-        return len(row.cells) < width - 1 and not is_numeric(row.cells[0])
+        is_size = row.cells == [str(width)] and len(rows) == width + 1
+        return is_size or (len(row.cells) < width - 1 and not is_numeric(row.cells[0]))
 
     return list(dropwhile(is_title, rows))
 

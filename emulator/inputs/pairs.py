@@ -17,6 +17,7 @@ _HOST_NAMES = {"node", "host", "peer", "site", "city", "region"}
 _RTT_NAMES = {"rtt", "latency", "ping", "delay", "roundtrip", "trip", "owd"}
 _AVERAGE_NAMES = {"avg", "average", "mean"}
 _OTHER_NAMES = {"max", "mdev", "std", "stddev", "dev", "jitter", "loss", "count", "timestamp", "id"}
+_OTHER_NAMES |= {"distance", "km", "hops"}
 _MAX_COLUMNS = 30
 
 
@@ -39,9 +40,12 @@ def find_pairs(table: Table) -> Pairs | None:
     if not rows:
         return None
     if header and (hosts := _named_hosts(header)) and not _names_the_rows(header, rows):
-        return Pairs(header, rows, hosts)
+        return Pairs(header, rows, _finest(header, rows, hosts))
     sample = rows[:SAMPLE_ROWS]
-    are_names = all(_is_name(row.cell(0)) and _is_name(row.cell(1)) for row in sample)
+    names = [index for index in range(width) if all(_is_name(row.cell(index)) for row in sample)]
+    if len(names) == 2 and len(rows) > 1:
+        return Pairs(header, rows, (names[0], names[1]))
+    are_names = names[:2] == [0, 1]
     are_ids = all(row.cell(0).isdigit() and row.cell(1).isdigit() for row in sample)
     if are_names or (are_ids and (len(rows) > width + 1 or _are_all_pairs(rows))):
         return Pairs(header, rows, (0, 1))
@@ -63,6 +67,17 @@ def _named_hosts(header: Row) -> tuple[int, int] | None:
     if len(hosts) == 2 and named(header, _RTT_NAMES):
         return hosts[0], hosts[1]
     return None
+
+
+def _finest(header: Row, rows: list[Row], hosts: tuple[int, int]) -> tuple[int, int]:
+    """Of `src_country` and `src_city`, the hosts are in the one that tells more of them apart."""
+    not_hosts = named(header, _RTT_NAMES | {"port", "time", "timestamp", "lat", "lon", "latitude", "longitude"})
+    sources, targets = (
+        [index for index in named(header, names) if index not in not_hosts] for names in (_SOURCE_NAMES, _TARGET_NAMES)
+    )
+    if len(sources) < 2 or len(sources) != len(targets):
+        return hosts
+    return max(zip(sources, targets, strict=True), key=lambda two: len({row.cell(at) for row in rows for at in two}))
 
 
 def _names_the_rows(header: Row, rows: list[Row]) -> bool:

@@ -19,7 +19,9 @@ MAX_LINES = 2_000_000
 
 _TIME_NAMES = {"time", "timestamp", "datetime", "date", "ts", "t", "at", "when", "epoch", "offset", "elapsed"}
 _WORD_NAMES = {"word", "query", "keyword", "term", "hashtag", "tag", "search", "q", "label", "text"}
-_WORD_NAMES |= {f"{name}s" for name in _WORD_NAMES} | {"queries"}
+_WORD_NAMES |= {f"{name}s" for name in _WORD_NAMES} | {"queries", "kw"}
+_PROPERTY_NAMES = {"id", "count", "type", "kind", "mode", "engine", "lang", "language", "length"}
+_LENGTH_NAMES = {"response", "latency", "duration", "took", "taken", "processing", "execution"}
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ def read_query_log(path: Path) -> QueryLog:
         header, rows = _header_and_body(table)
         time, word = _find_columns(header, rows[:SAMPLE_ROWS])
         width = max(len(header.cells) if header else 0, usual_width(rows), time + 1, word + 1)
-        times = moments({row.cell(time) for row in rows}, unit_of(header.cell(time)) if header else None)
+        times = moments({row.cell(time) for row in rows}, table.time_unit(header, rows, time))
         queries: list[tuple[float, str]] = []
         for row in rows:
             if len(row.cells) > width:
@@ -120,10 +122,11 @@ def _find_columns(header: Row | None, sample: list[Row]) -> tuple[int, int]:
     has_name = [index for index, name in enumerate(names) if name]
     with_unit = [index for index, name in enumerate(names) if unit_of(name)]
     called = {wanted: [index for index, name in enumerate(names) if name == wanted] for wanted in ("time", "word")}
-    time_marks = called["time"], named(header, _TIME_NAMES), mostly(is_absolute), with_unit, has_name
+    not_lengths = [index for index in range(width) if index not in named(header, _LENGTH_NAMES)]
+    time_marks = called["time"], not_lengths, named(header, _TIME_NAMES), mostly(is_absolute), with_unit, has_name
     time = only("time", mostly(is_time), *time_marks)
     texts = mostly(lambda cell: not is_number(cell) and not is_time(cell))
-    by_name = [index for index in named(header, _WORD_NAMES) if index not in named(header, {"id", "count"})]
+    by_name = [index for index in named(header, _WORD_NAMES) if index not in named(header, _PROPERTY_NAMES)]
     others = [index for index in mostly(bool) if index != time]
     return time, only("word", others, called["word"], by_name, texts, mostly(is_marked))
 

@@ -18,6 +18,8 @@ _END_OF_TWEET = re.compile(r"""[\s"'”]*""")
 CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 RETWEET = "RT @"
 ELLIPSES = "…", "..."
+# An ellipsis that went through the wrong code page, or through Python, HTML or R.
+_GARBLED_ELLIPSIS = re.compile(r"â€¦|‚Ä¶|\\xe2\\x80\\xa6|\\u2026|&hellip;|&#8230;|<U\+2026>")
 _URL = re.compile(r"https?://\S+|www\.\S+")
 _NOT_A_LABEL = re.compile(
     r"[-+(~<>$€£]?\d[\d.,'’\s]*(?:[eE][-+]?\d+|\s?[kKM%€)])?(?:\s(?:tweets|posts))?"  # counts and ranks
@@ -106,6 +108,7 @@ def hashtags_in(text: str, *, in_retweet: bool = False) -> list[str]:
     """
     if "#" not in text and "＃" not in text:
         return []
+    text = _GARBLED_ELLIPSIS.sub("…", text)
     if "</" in text and _HTML_END.search(text):  # Mastodon writes #<span>tag</span>.
         text = re.sub(r"<[^<>]*>", " ", re.sub(r"</?span[^<>]*>", "", text))
     text = _URL.sub(" ", text)
@@ -120,7 +123,8 @@ def _is_cut_after(tag: str, text: str, is_retweet: bool) -> bool:
     """People end tweets with three dots too, so those count only in a retweet."""
     rest = text[text.rindex(tag) + len(tag) :]
     if is_retweet:
-        return rest.startswith("…") or (rest.startswith("...") and _END_OF_TWEET.fullmatch(rest, 3) is not None)
+        dots = rest.removeprefix(" ")  # Twitter once put a space between the stump and the dots.
+        return rest.startswith("…") or (dots.startswith("...") and _END_OF_TWEET.fullmatch(dots, 3) is not None)
     return rest.startswith("…") and _END_OF_TWEET.fullmatch(rest, 1) is not None
 
 

@@ -17,9 +17,9 @@ UNITS_S = {
     "days": 86400,
 }
 _SPELLINGS = {
-    "nanoseconds": "ns nsec nanos",
-    "microseconds": "us µs μs usec usecs micros microsecond",
-    "milliseconds": "ms msec msecs millis millisecond",
+    "nanoseconds": "ns nsec nsecs nanos nanosec nanosecond",
+    "microseconds": "us µs μs usec usecs micro micros microsec microsecs microsecond",
+    "milliseconds": "ms msec msecs milli millis millisec millisecs millisecond",
     "seconds": "s sec secs second",
     "minutes": "min mins minute",
     "hours": "h hr hrs hour",
@@ -27,6 +27,9 @@ _SPELLINGS = {
 }
 UNIT_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in [unit, *words.split()]}
 _MAX_TOP_ROWS = 30
+_GLUED = re.compile(
+    r"(start|end|stop|join|leave|session)(?=time|date|length|ts\b)|(start|end|time|duration|rtt)(?=(?:[mu]s|secs?)\b)"
+)
 _VALUE = re.compile(r"(?:^|\s)[-+]?\d[\d.,:/-]*$|^\d\d|^[-+]?(?i:inf)$")
 
 
@@ -87,11 +90,23 @@ def with_units_in_header(rows: list[Row]) -> list[Row]:
 def words_of(name: str) -> list[str]:
     """`nodeId`, `node_id` and `Node ID` have the same words, and so have `starttime` and `start_time`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
-    return re.findall(r"[^\W\d_]+", re.sub(r"(start|end|stop|join|leave)(?=time|date|ts\b)", r"\1 ", spaced))
+    return re.findall(r"[^\W\d_]+", _GLUED.sub(r"\g<0> ", spaced))
 
 
 def unit_of(name: str) -> str | None:
-    return next((UNIT_WORDS[word] for word in words_of(name) if word in UNIT_WORDS), None)
+    """`duration_m` is in minutes, and `min_time` is not."""
+    words = words_of(name)
+    if len(words) > 1:
+        first, *middle, last = words
+        words = ["" if first == "min" else first, *middle, "min" if last == "m" else last]
+    return next((UNIT_WORDS[word] for word in words if word in UNIT_WORDS), None)
+
+
+def units_in_column(header: Row | None, rows: list[Row]) -> set[str]:
+    """Those that a column called `unit` names."""
+    columns = [index for index in named(header, {"unit", "units"}) if header and len(words_of(header.cell(index))) == 1]
+    cells = {row.cell(index).lower() for index in columns for row in rows}
+    return {UNIT_WORDS[cell] for cell in cells if cell in UNIT_WORDS}
 
 
 def named(header: Row | None, words: Set[str]) -> list[int]:

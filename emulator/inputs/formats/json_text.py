@@ -106,9 +106,19 @@ def json_rows(text: Text) -> Iterator[Row]:
     is_array = re.match(r"\[\s*[\[{]", _at_start(text).read(_HEAD_LENGTH))
     values = json_values(text, "item" if is_array else "")
     sample = list(islice(values, SAMPLE_ROWS))
+    if len(sample) == 1 and _is_square(square := sample[0]):
+        return _rows([["", *square], *([name, *map(row.get, square)] for name, row in square.items())])
     header = list(dict.fromkeys(key for value in sample if isinstance(value, dict) for key in value))
     records = (map(value.get, header) if isinstance(value, dict) else value for value in chain(sample, values))
     return _rows(chain([header] if header else [], records))
+
+
+def _is_square(value: Any) -> bool:
+    """Whether it is like {"a": {"b": 42}, "b": {"a": 44}}, with the same names inside as outside."""
+    if not isinstance(value, dict) or len(value) < 2:
+        return False
+    rows = value.values()
+    return all(isinstance(row, dict) and len(row) >= len(value) - 1 and row.keys() <= value.keys() for row in rows)
 
 
 def _rows(records: Iterable[Any]) -> Iterator[Row]:

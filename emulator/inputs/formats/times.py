@@ -11,7 +11,7 @@ from functools import partial
 from itertools import pairwise
 
 from emulator.errors import BadInput
-from emulator.inputs.formats.headers import UNITS_S
+from emulator.inputs.formats.headers import UNIT_WORDS, UNITS_S
 from emulator.inputs.formats.numbers import NumberReader, is_numeric, number_reader
 
 UNIX_TIMES_S = 3e8, 4.2e9
@@ -38,6 +38,8 @@ DATE = re.compile(
 CLOCK = re.compile(rf"{_CLOCK}{_ZONE}")
 _DIGITS_ONLY_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d(?:[0-5]\d)?")
 _LENGTH = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d):(\d\d(?:\.\d+)?)")
+_AMOUNT = re.compile(r"(\d+(?:\.\d+)?) ?([a-zµ]+)")
+_AMOUNT_UNITS = UNIT_WORDS | {"m": "minutes", "d": "days"}
 _HALF_A_DAY_S = 43_200
 
 
@@ -88,8 +90,10 @@ def _may_be_serial_dates(values: list[float]) -> bool:
 
 
 def lengths(cells: Collection[str], unit: str | None = None) -> Times:
-    """How to read `cells` as lengths of time: numbers, or `1:30:00` and `2 days 01:30:00`."""
+    """How to read `cells` as lengths of time: numbers, `1:30:00` and `2 days 01:30:00`, or `90 min` and `1h30m`."""
     if not any(map(_LENGTH.fullmatch, cells)):
+        if cells and not any(map(is_numeric, cells)):
+            return Times(_spelled_length, "the units that the cells name")
         return _scaled(number_reader(cells), unit or "seconds", unit or "seconds")
 
     def read(cell: str, line: int) -> float:
@@ -98,6 +102,14 @@ def lengths(cells: Collection[str], unit: str | None = None) -> Times:
         return sum(float(part or 0) * unit_s for part, unit_s in zip(found.groups(), (86400, 3600, 60, 1), strict=True))
 
     return Times(read, "hours:minutes:seconds")
+
+
+def _spelled_length(cell: str, line: int) -> float:
+    text = cell.lower().removeprefix("pt")  # As ISO 8601 has it.
+    amounts = _AMOUNT.findall(text) if len(text) < 100 else []
+    if not amounts or _AMOUNT.sub("", text).strip() or any(word not in _AMOUNT_UNITS for _, word in amounts):
+        raise BadInput(f"line {line}: {cell[:40]!r} is not a length of time like 90, 1:30:00 or 1h30m")
+    return sum(float(number) * UNITS_S[_AMOUNT_UNITS[word]] for number, word in amounts)
 
 
 def _scaled(read: NumberReader, unit: str, description: str) -> Times:

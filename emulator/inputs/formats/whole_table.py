@@ -9,10 +9,11 @@ from itertools import islice, takewhile
 
 from emulator.errors import BadInput
 from emulator.inputs.formats.files import MIB, InputFile, Line, Text
-from emulator.inputs.formats.headers import with_units_in_header, words_of
+from emulator.inputs.formats.headers import UNIT_WORDS, unit_of, units_in_column, with_units_in_header, words_of
 from emulator.inputs.formats.json_text import is_json, json_rows
 from emulator.inputs.formats.tables import (
     MAX_COLUMNS,
+    SAMPLE_ROWS,
     SEPARATOR_NAMES,
     SPACES,
     Row,
@@ -23,13 +24,18 @@ from emulator.inputs.formats.tables import (
     too_wide,
     usual_width,
 )
-from emulator.inputs.formats.times import CLOCK, DATE, is_time
+from emulator.inputs.formats.times import CLOCK, DATE, is_absolute, is_time
 
 MAX_LINE_LENGTH = MIB
 MAX_JSON_ROWS = 1_000_000
 _MAX_TOP_ROWS = 30
 # Where spaces divide the columns, a comma may mark decimals, or stand in a date.
 _COMMA_IN_A_CELL = re.compile(r"\d,\d+ +\d+,\d|^[^,]*:\d\d,\d{3}\]? [^,]*$|^\[?[A-Z][a-z]{2}(?: \d\d?)?, \d[^,]*$")
+
+_UNIT_OF_TIMES = re.compile(
+    r"(?:^|[,;:.(] ?|\b(?:all|the|with|and|end|session) )"  # "Response time (ms)" is about something else.
+    r"(?:(?:(duration|length)|time|timestamp)s?(?: are| is)?(?: given)?(?: in | ?[(\[])|units? ?[:=] ?)(\w+)(?!-)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,26 @@ class Table:
         separators = dict.fromkeys([self.separator or SPACES, ",", SPACES])
         rows = (row for separator in separators for row in split_rows(reversed(self.comments), separator))
         return [row for row in rows if len(row.cells) == width]
+
+    def texts_above(self, line: int) -> list[str]:
+        """The titles above a line, and the comments."""
+        titles = takewhile(lambda row: row.line < line, self.rows[:SAMPLE_ROWS])
+        return [" ".join(row.cells) for row in titles] + [comment.text for comment in self.comments]
+
+    def time_unit(self, header: Row | None, rows: list[Row], index: int, *, is_length: bool = False) -> str | None:
+        """The unit that a column's name gives its times, or else a column of units, a title or a comment."""
+        if header and (unit := unit_of(header.cell(index))):
+            return unit
+        if is_absolute(rows[0].cell(index)):
+            return None
+        texts = self.texts_above((header or rows[0]).line)
+        said = [found for text in texts for found in _UNIT_OF_TIMES.findall(text.lower()) if found[-1] in UNIT_WORDS]
+        of_lengths = {UNIT_WORDS[word] for lengths, word in said if lengths and is_length}
+        of_all = {UNIT_WORDS[word] for lengths, word in said if not lengths}
+        units = units_in_column(header, rows) or of_lengths or of_all
+        if len(units) > 1:
+            raise BadInput(f"names both {' and '.join(sorted(units))}; put the unit in the header, as in time_s")
+        return min(units, default=None)
 
 
 def read_table(file: InputFile, *, in_order: int = 1, max_lines: int | None = None) -> Table:

@@ -14,7 +14,7 @@ from emulator.inputs.labels.columns import Layout
 _COUNT_WORDS = {"count", "counts", "cnt", "n", "num", "number", "freq", "frequency", "occurrences", "total", "sum"}
 _COUNT_WORDS |= {"uses", "usage", "volume", "tweets", "posts", "times", "popularity", "anzahl", "häufigkeit"}
 _SHARE_WORDS = {"weight", "share", "proportion", "percent", "percentage", "pct", "size", "value"}
-_FILLER_WORDS = {"of", "no", "tweet", "post", "tag", "hashtag", "word", "media", "used"}
+_FILLER_WORDS = {"of", "no", "tweet", "post", "tag", "hashtag", "word", "media", "used", "doc"}
 _OTHER_WORDS = {"id", "index", "rank", "ranking", "position", "no", "nr", "row", "unnamed", "year", "month", "day"}
 _OTHER_WORDS |= {"date", "time", "hour", "week", "length", "len", "label", "class", "sentiment", "rang", "jahr"}
 _COUNT = re.compile(r"[(~<>+]?\s*(\d[\d.,'’\s]*?(?:[eE][-+]?\d+)?)\s?([kKMB]?)[+%]?(?:\s(?i:tweets|posts))?\)?")

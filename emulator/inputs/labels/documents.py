@@ -7,109 +7,86 @@ line each, in an array, or in pages of results. A post that lists a tag in sever
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from numbers import Number
 
 from emulator.errors import BadInput
 from emulator.inputs.formats.cells import ELLIPSES, hashtags_in, is_marked, is_number, is_phrase, tags_in, without_hash
 from emulator.inputs.formats.files import Text
-from emulator.inputs.formats.json_text import json_events
 from emulator.inputs.labels.columns import COLUMN_OPTION, LABEL_NAME, is_tag_name
+from emulator.inputs.labels.containers import Container, containers
 from emulator.inputs.labels.counts import count_name_rank, parse_count
 from emulator.inputs.labels.reading import Reading
 
-_MAX_DEPTH = 100
 _TEXT_KEYS = ("full_text", "text", "rawcontent", "content", "tweet")
 _ITEM_KEYS = ("text", "tag", "name")
 _NAME_KEYS = ("name", "label", "trend")
+# What Spark, MongoDB and Elasticsearch call the thing that they counted.
+_COUNTED_KEYS = ("_1", "_c0", "_id", "key")
 _ENTITY_KEYS = frozenset({"entities", "extended_tweet", "facets", "features"})
 # These hold the whole of a post whose own text may be cut short.
 _ORIGINAL_KEYS = frozenset({"retweeted_status", "reblog"})
-# Profiles and annotations have hashtags and names too, but those are not what was posted.
-_NOT_POSTS = frozenset(
-    {"user", "users", "author", "account", "description", "user_mentions", "mentions", "symbols", "cashtags"}
-    | {"matching_rules", "errors", "place", "places", "search_metadata", "meta", "media", "polls", "card", "schema"}
-)
+_NOT_GROUPS = ("users", "mentions")
 _MARKED, _LISTS, _KEYS = "the values with a '#'", "the lists", "the keys"
 _RECORD_KEYS = "the keys of the records"
-
-
-@dataclass(slots=True)
-class _Container:
-    """An object or array with its plain values, and the key under which it stands. An array's items share its key."""
-
-    key: str
-    name: str
-    """The key in lower case."""
-    parent: "_Container | None"
-    is_array: bool
-    is_skipped: bool
-    values: dict[str, object] = field(default_factory=dict)
-    items: dict[str, int] = field(default_factory=dict)
-    """The strings of an array, and how often each stands in it."""
-    is_flat: bool = True
-    tags: dict[str, int] = field(default_factory=dict)
-    """Those that its entities have handed up."""
-    original_tags: dict[str, int] = field(default_factory=dict)
-
-    @property
-    def strings(self) -> dict[str, str]:
-        return {key.casefold(): value.strip() for key, value in self.values.items() if isinstance(value, str)}
-
-    @property
-    def is_keyed_record(self) -> bool:
-        """Whether it is like the inner object of {"owl": {"count": 12}}, whose key is the label."""
-        has_key = self.parent is not None and not self.parent.is_array
-        names = [key.casefold() for key in self.values]
-        is_counted = len(names) <= 5 and not {"count", "n", "freq", "frequency"}.isdisjoint(names)
-        return has_key and is_counted and not any(map(LABEL_NAME.fullmatch, names))
-
-    @property
-    def is_counter(self) -> bool:
-        """Whether it is like {"owl": 12, "tea": 3}."""
-        are_numbers = all(isinstance(value, Number) for value in self.values.values())
-        return self.is_flat and are_numbers and bool(self.values) and "id" not in self.values
 
 
 def read_documents(text: Text, key: str | None, reading: Reading) -> None:
     """Takes the tags under `key`, or else wherever tags are kept, or else from the one place that could hold them."""
     reader = _Reader(reading)
-    for container in _containers(text):
+    has_marked_group, plain_groups = _survey_groups(text) if key is None else (False, [])
+    for container in () if has_marked_group else containers(text):
         if key is not None:
             reader.take_key(container, key.casefold())
         elif not container.is_skipped:
             reader.take_known(container)
+    place = None
     if key is None and not reading.labels and not reader.has_posts:
-        place = _only_place({place for container in _containers(text) for place, _ in _other_places(container)})
-        for container in _containers(text):
-            if place == _KEYS and container.is_counter and not container.is_skipped:
-                reader.take_counter(container)
+        place = _only_place({place for container in containers(text) for place, _ in _other_places(container)})
+        if place == _KEYS:
+            _take_counters(text, reader)
+        for container in containers(text):
             for tags in (tags for found, tags in _other_places(container) if found == place != _KEYS):
                 reader.take(place, tags, container)
+    left_out = [name for name in plain_groups if place != _LISTS or name.casefold() in _NOT_GROUPS]
+    if left_out:
+        names = ", ".join(repr(name[:40]) for name in left_out[:5]) + ", ..." * (len(left_out) > 5)
+        reading.skipped.append(f"the lists under {names} (--column all takes every list)")
     reading.source = " and ".join(reader.sources)
 
 
-def _containers(text: Text) -> Iterator[_Container]:
-    """Each object and array as it closes, so the inner ones come first."""
-    top, key, depth = _Container("", "", None, is_array=True, is_skipped=False), "", 0
-    for event, value in json_events(text):
-        if event == "map_key":
-            key = value
-        elif event in ("start_map", "start_array"):
-            if (depth := depth + 1) > _MAX_DEPTH:
-                raise BadInput(f"the JSON is nested deeper than the limit of {_MAX_DEPTH} levels")
-            key, top.is_flat = top.key if top.is_array else key, False
-            name = key.casefold()
-            is_topic = depth == 2 and name in ("media", "places")  # Twitter has these only further down.
-            is_skipped = top.is_skipped or (name in _NOT_POSTS and not (is_topic or top.is_array))
-            top = _Container(key, name, top, event == "start_array", is_skipped)
-        elif event in ("end_map", "end_array"):
-            yield top
-            top, depth = top.parent or top, depth - 1
-        elif not top.is_array:
-            top.values[key] = value
-        elif event == "string":
-            top.items[value] = top.items.get(value, 0) + 1
+def _survey_groups(text: Text) -> tuple[bool, list[str]]:
+    """Of one object with groups: whether a group of any name is all hashtags, and the groups that have none.
+
+    A topic may be called `tags` or `text`, and must not hide the others.
+    """
+    has_marked = is_closed = False
+    plain: dict[str, None] = {}
+    for container in containers(text):
+        parent = container.parent
+        assert parent is not None
+        if is_closed or (parent.is_array and parent.parent is not None) or "id" in container.values:
+            return False, []  # These are records or posts.
+        is_closed = parent.parent is None
+        values = list(container.items or container.values.values())
+        if not values or parent.is_skipped or is_tag_name(container.name) or (is_closed and container.is_array):
+            continue
+        if all(isinstance(value, str) and is_marked(value) and _has_hashtag(value) for value in values):
+            has_marked |= container.is_array or (container.is_flat and len(values) > 1)
+        elif container.is_array and not is_marked(container.key) and not any(map(_has_hashtag, container.items)):
+            plain[container.key] = None
+    return has_marked, list(plain)
+
+
+def _take_counters(text: Text, reader: "_Reader") -> None:
+    """Groups add up, but of a frame's columns, such as `count` and `share`, only one has the counts."""
+
+    def counters() -> Iterator[Container]:
+        return (container for container in containers(text) if container.is_counter and not container.is_skipped)
+
+    ranks = {counter.name: rank for counter in counters() if (rank := count_name_rank(counter.name)) is not None}
+    column = min(ranks, key=ranks.__getitem__, default=None)
+    for counter in counters():
+        if column in (None, counter.name):
+            reader.take_counter(counter)
 
 
 class _Reader:
@@ -120,26 +97,28 @@ class _Reader:
         self.sources: dict[str, None] = {}
         self.has_posts = False
 
-    def take(self, source: str, tags: dict[str, int], record: _Container) -> None:
+    def take(self, source: str, tags: dict[str, int], record: Container) -> None:
         if tags:
             self.sources[source] = None
             self._add(tags, record)
 
-    def _add(self, tags: dict[str, int], record: _Container) -> None:
+    def _add(self, tags: dict[str, int], record: Container) -> None:
         count = self._count_in(record)
         for tag, times in tags.items():
             self._reading.add(tag, times=times, count=1 if count is None else count)
 
-    def take_counter(self, container: _Container) -> None:
+    def take_counter(self, container: Container) -> None:
         self.sources[_KEYS] = None
         self._reading.count_source = "the keys' values"
         for key, count in container.values.items():
             self._reading.add(without_hash(key.strip()), count=parse_count(str(count), {"."}) or 0)
 
-    def take_key(self, container: _Container, wanted: str) -> None:
+    def take_key(self, container: Container, wanted: str) -> None:
         source, strings = f"the key {wanted!r}", container.strings
         keys = [key for key in strings if wanted in (key, f"{container.name}.{key}")]
-        if container.name == wanted and not keys:
+        if wanted == "all" and container.is_array:
+            self.take("every list", _tags_of_items(container), container)
+        elif container.name == wanted and not keys:
             if container.is_counter:
                 self.take_counter(container)
             self.take(source, _tags_of_items(container, are_posts=wanted in _TEXT_KEYS), container)
@@ -148,7 +127,7 @@ class _Reader:
             is_post = key in _TEXT_KEYS and not is_tag_name(container.name)
             self.take(source, Counter((hashtags_in if is_post else tags_in)(strings[key])), container)
 
-    def take_known(self, container: _Container) -> None:
+    def take_known(self, container: Container) -> None:
         name, parent = container.name, container.parent
         assert parent is not None
         if parent.parent is None and container.is_counter:
@@ -167,12 +146,14 @@ class _Reader:
         for tag, times in tags.items():
             held[tag] = held.get(tag, 0) + times if parent.is_array else max(held.get(tag, 0), times)
 
-    def _object_tags(self, container: _Container) -> tuple[str, dict[str, int]]:
+    def _object_tags(self, container: Container) -> tuple[str, dict[str, int]]:
         strings = container.strings
         if is_tag_name(container.name) and (items := [strings[key] for key in _ITEM_KEYS if key in strings]):
             is_hashtag = strings.get("type", "").casefold() not in ("mention", "emoji")
             return "the hashtag entities", {without_hash(items[0]): 1} if is_hashtag else {}
-        keys = [key for key in strings if is_tag_name(key) or (key in _NAME_KEYS and is_marked(strings[key]))]
+        is_trend = "tweet_volume" in container.values  # Not every trend is a hashtag.
+        names = [key for key in _NAME_KEYS if key in strings and (is_trend or is_marked(strings[key]))]
+        keys = [key for key in strings if is_tag_name(key) or key in names]
         if keys:
             return f"the key {keys[0]!r}", dict.fromkeys((tag for key in keys for tag in tags_in(strings[key])), 1)
         text = next((strings[key] for key in _TEXT_KEYS if key in strings), None)
@@ -186,7 +167,7 @@ class _Reader:
         # The entities are surer than the text, but an original does not have what its retweeter added.
         return "the posts' text", {} if container.tags else Counter(in_text)
 
-    def _count_in(self, record: _Container) -> float | None:
+    def _count_in(self, record: Container) -> float | None:
         if not self._reading.wants_counts:
             return None
         ranks = {key: rank for key in record.values if (rank := count_name_rank(key)) is not None}
@@ -203,7 +184,7 @@ def _union(one: dict[str, int], other: dict[str, int]) -> dict[str, int]:
     return Counter(one) | Counter(other) if one and other else one or other
 
 
-def _array_tags(array: _Container) -> tuple[str, dict[str, int]]:
+def _array_tags(array: Container) -> tuple[str, dict[str, int]]:
     if not array.items:
         return "", {}
     if is_tag_name(array.name):
@@ -213,7 +194,7 @@ def _array_tags(array: _Container) -> tuple[str, dict[str, int]]:
     return "the list", {} if array.name else _tags_of_items(array)
 
 
-def _tags_of_items(array: _Container, *, are_posts: bool = False) -> dict[str, int]:
+def _tags_of_items(array: Container, *, are_posts: bool = False) -> dict[str, int]:
     tags: Counter[str] = Counter()
     for item, times in array.items.items():
         for tag in hashtags_in(item) if are_posts else _tags_of(item):
@@ -226,14 +207,16 @@ def _tags_of(value: str) -> list[str]:
     return hashtags_in(value) if is_sentence else tags_in(value.strip())
 
 
-def _other_places(container: _Container) -> Iterator[tuple[str, dict[str, int]]]:
+def _other_places(container: Container) -> Iterator[tuple[str, dict[str, int]]]:
     """Where a file without posts or keys such as `hashtag` may keep its labels, and what stands there."""
     if container.parent is None or container.parent.is_skipped:
         return
     if container.is_array:
-        if any(map(_has_hashtag, container.items)):
+        if is_marked(container.key) and not container.parent.is_array:
+            yield _MARKED, {without_hash(container.key.strip()): 1}
+        if any(map(_has_hashtag, container.items)) or (is_tag_name(container.name) and container.items):
             yield _MARKED, _tags_of_items(container)
-        elif not all(map(is_number, container.items)) and container.name not in ("users", "mentions"):
+        elif not all(map(is_number, container.items)) and container.name not in _NOT_GROUPS:
             yield _LISTS, _tags_of_items(container)
     elif container.is_keyed_record:
         yield _RECORD_KEYS, {without_hash(container.key.strip()): 1}
@@ -243,7 +226,7 @@ def _other_places(container: _Container) -> Iterator[tuple[str, dict[str, int]]]
         for key, value in container.strings.items():
             if _has_hashtag(value):
                 yield _MARKED, Counter(_tags_of(value))
-            elif LABEL_NAME.fullmatch(key):
+            elif LABEL_NAME.fullmatch(key) or (key in _COUNTED_KEYS and len(container.values) == 2):
                 yield f"the key {key!r}", Counter(_tags_of(value))
             elif key.isdigit() or is_tag_name(container.name):
                 yield "the values", Counter(_tags_of(value))

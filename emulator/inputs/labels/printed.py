@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from emulator.inputs.formats.cells import is_number, unescaped
 from emulator.inputs.formats.files import Line
@@ -30,6 +31,12 @@ _BETWEEN_KEYS = re.compile(r"(?<=\d),")
 _GAP = re.compile(r" {2,}")
 _HEAD_LENGTH = 2000
 
+_WRAPPED_LIST = re.compile(r"(?:array|Index|dict_keys)\((\[.*\])(?:, \w+=[^,]*)*\)")
+_R_VECTOR = re.compile(r'\[\d+\] +(".*")')
+_WORD = rf"""(?:{_QUOTED}|([^,'"()\[\]{{}}]+))"""
+_PAIRS = re.compile(rf"[(\[{{]{_WORD}, ?({_NUMBER})L?[)\]}}]|[(\[{{]({_NUMBER})L?, ?{_WORD}[)\]}}]")
+_WORD_WITH_COUNT = re.compile(r"(#?\w*[^\W\d]\w*)(?::| ?\()(\d[\d,.]*[kKM]?)(?: tweets| posts)?\)?")
+
 
 def without_frames(lines: Iterable[Line], reading: Reading) -> Iterator[Line]:
     """Leaves out the borders and footers of printed tables."""
@@ -39,6 +46,8 @@ def without_frames(lines: Iterable[Line], reading: Reading) -> Iterator[Line]:
             reading.passed_over["printed border or footer"] += line.times
         elif _LEFT_OUT.fullmatch(text):
             reading.passed_over["sign that rows were left out"] = 1
+        elif listed := _WRAPPED_LIST.fullmatch(text) or _R_VECTOR.fullmatch(text):
+            yield line._replace(text=listed[1] if listed.re is _WRAPPED_LIST else f"c({listed[1]})")
         else:
             yield line._replace(text=text.translate(_BARS)) if text.startswith(("│", "┃")) else line
 
@@ -93,12 +102,53 @@ def record_rows(lines: Iterable[Line], reading: Reading) -> Iterator[Row]:
                 yield Row(number, names)
             has_header = has_header or any(name for name, *_ in fields)
             cells = [unescaped(single or double).strip() or _bare(bare) for _, single, double, bare in fields]
-            if any(cells):
+            if any(cells) and not record.strip().startswith(("(,", "[,")):  # Spark counts empty words too.
                 yield Row(number, cells, times * repeats)
 
 
 def _bare(field: str) -> str:
     return re.sub(r"^(\d+)L$", r"\1", field.strip())  # Python 2 marks long integers.
+
+
+def with_pairs_apart(sample: list[Row], more: Iterator[Row]) -> tuple[list[Row], Iterator[Row]]:
+    """Makes two columns of the last, if its cells below any header are all like `(owl,3)` or `owl:3`."""
+    body = sample[1:] or sample
+    last = max(index for index, cell in enumerate(body[0].cells) if cell)
+    if not all(_pair_in(row.cell(last)) for row in body):
+        return sample, more
+    words = {pair[0] for row in sample if (pair := _pair_in(row.cell(last)))}
+    is_headed = _pair_in(sample[0].cell(last)) is None
+    # In `room:1` and `room:2` the number is part of the label, and `(52.5, 13.4)` has no label.
+    are_pairs = _PAIRS.fullmatch(body[0].cell(last)) or (last == 0 and len(words) >= max(2, len(sample) - is_headed))
+    if not are_pairs or all(map(is_number, words)):
+        return sample, more
+    return [_parted(row, last, "count") for row in sample], (_parted(row, last, "") for row in more)
+
+
+def _pair_in(cell: str) -> list[str] | None:
+    if len(cell) > _HEAD_LENGTH or not (found := _PAIRS.fullmatch(cell) or _WORD_WITH_COUNT.fullmatch(cell)):
+        return None
+    return sorted((unescaped(field).strip() for field in found.groups() if field is not None), key=is_number)
+
+
+def _parted(row: Row, index: int, beside_other: str) -> Row:
+    pair = _pair_in(row.cell(index)) or [row.cell(index), beside_other]
+    return row._replace(cells=[*row.cells[:index], *pair, *row.cells[index + 1 :]])
+
+
+def without_group_names(sample: list[Line], more: Iterable[Line], reading: Reading) -> Iterator[Line]:
+    """Where lists with bullets stand under names such as `birds:`, as in YAML, leaves out the names."""
+    kinds = {
+        (text.endswith(":"), text.startswith("- ")) for line in _table_lines(sample) if (text := line.text.strip())
+    }
+    are_groups = kinds == {(True, False), (False, True)}
+    for line in chain(sample, more):
+        if not are_groups:
+            yield line
+        elif line.text.rstrip().endswith(":"):
+            reading.passed_over["group name"] += line.times
+        else:
+            yield line._replace(text=line.text.strip().removeprefix("- "))
 
 
 def aligned_width(sample: list[Line]) -> int | None:

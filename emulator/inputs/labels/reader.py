@@ -77,6 +77,7 @@ def _read_text(text: Text, column: str | None, reading: Reading) -> None:
     if re.match(r"\s*<(?:!doctype html|html|\?xml)", text.rewound().read(100), re.IGNORECASE):
         raise BadInput("this is a web page or XML; save the labels as text, CSV, xlsx or JSON")
     lines = printed.without_frames(text.lines(), reading)
+    lines = printed.without_group_names(first_lines(lines), lines, reading)
     if printed.are_records(sample := first_lines(lines)):
         reading.form.append(f"printed pairs in {text.encoding_note}")
         _read_table(printed.record_rows(chain(sample, lines), reading), column, reading)
@@ -99,6 +100,7 @@ def _read_text(text: Text, column: str | None, reading: Reading) -> None:
 def _read_table(rows: Iterator[Row], column: str | None, reading: Reading, separator: str | None = None) -> None:
     if not (sample := first_rows(rows)):
         raise BadInput("no labels found: the file is empty")
+    sample, rows = printed.with_pairs_apart(sample, rows)
     read_rows(find_layout(sample, column), rows, column, reading, separator)
 
 

@@ -43,6 +43,10 @@ def read_uptimes(path: Path) -> Trace:
         lengths_s = [down_s - up_s for spans in hosts.values() for up_s, down_s in spans]
         if not lengths_s:
             raise BadInput("has no session in which a host is up")
+    if overlaps := sessions.count_overlaps():
+        sessions.remarks.append(
+            f"Sessions that overlap their host's previous one, and were joined to it: {overlaps:,}."
+        )
     span_s = sessions.last_s - sessions.first_s
     in_days = f" ({span_s / 86400:.1f} days)" if span_s >= 86400 else ""
     how = (

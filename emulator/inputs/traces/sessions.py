@@ -1,6 +1,7 @@
 """Collects the sessions of a trace as its rows are read."""
 
 import math
+from itertools import pairwise
 
 from emulator.errors import BadInput
 
@@ -29,6 +30,11 @@ class Sessions:
         self.mention(host)
         if is_up:
             self._hosts[host].append((from_s, to_s))
+
+    def count_overlaps(self) -> int:
+        """Many are a sign that the wrong column was taken for the hosts."""
+        steps = (step for spans in self._hosts.values() for step in pairwise(sorted(spans)))
+        return sum(up_s < down_s for (_, down_s), (up_s, _) in steps)
 
     def merged(self) -> dict[str, list[Span]]:
         return {host: _merged(spans) for host, spans in self._hosts.items()}

@@ -10,16 +10,9 @@ from emulator.inputs.formats.numbers import NumberReader
 from emulator.inputs.formats.tables import Row, usual_width
 from emulator.inputs.formats.times import Times, is_time, lengths, moments
 from emulator.inputs.formats.whole_table import Table, with_whole_dates
-from emulator.inputs.traces.columns import (
-    DEPARTURES,
-    EVENT_NAMES,
-    Columns,
-    find_columns,
-    is_state,
-    names_columns,
-    state_word,
-)
+from emulator.inputs.traces.columns import EVENT_NAMES, Columns, find_columns, names_columns
 from emulator.inputs.traces.sessions import Sessions
+from emulator.inputs.traces.states import DEPARTURES, is_state, state_word
 
 _NO_END = MISSING | {"", "NaT", "inf", "Inf", "Infinity"}
 
@@ -37,18 +30,21 @@ def table_sessions(table: Table) -> Sessions:
 
     ends = [] if columns.end is None else [row.cell(columns.end) for row in rows]
     cells = {row.cell(columns.start) for row in rows} | set(ends) - _NO_END
-    times = moments(cells, unit_of(columns.name(columns.start)))
+    # A unit that only one of the two names has is that of both.
+    end_unit = None if columns.end is None else unit_of(columns.name(columns.end))
+    start_unit = table.time_unit(columns.header, rows, columns.start) or end_unit
+    times = moments(cells, start_unit)
     # A clock of dates starts at the first record.
     origin_s = 0 if times.unit else min(times.read(row.cell(columns.start), row.line) for row in rows)
     starts_s = [times.read(row.cell(columns.start), row.line) - origin_s for row in rows]
     sessions = Sessions(_how(columns, times))
     if columns.end is not None:
-        end_times = moments(cells, unit_of(columns.name(columns.end))) if times.unit else times
+        end_times = moments(cells, end_unit or start_unit) if times.unit else times
         if end_times.description != times.description:
             sessions.how += f" and ends in {end_times.description}"
         ends_s = [_time_s(end_times.read, row, columns.end, -origin_s) for row in rows]
     elif columns.length is not None:
-        durations = _durations(columns, columns.length, rows, times)
+        durations = _durations(table, columns, columns.length, rows, times)
         if durations.description != times.description:
             sessions.how += f" and durations in {durations.description}"
         ends_s = [_time_s(durations.read, row, columns.length, at_s) for row, at_s in zip(rows, starts_s, strict=True)]
@@ -60,7 +56,10 @@ def table_sessions(table: Table) -> Sessions:
 
 
 def _header_and_body(table: Table) -> tuple[Row | None, list[Row]]:
-    header, rows = split_header(with_whole_dates(table), _is_data, names_columns, min_width=3)
+    whole = with_whole_dates(table)
+    header, rows = split_header(whole, _is_data, names_columns, min_width=3)
+    if not rows and len(whole[0].cells) >= 3 and names_columns(whole[0]):
+        header, *rows = whole
     if not rows:
         raise BadInput(
             "is neither an .avt trace nor rows of node, up, down or of time, node, event "
@@ -75,7 +74,7 @@ def _is_data(row: Row) -> bool:
 
 
 def _says_up_or_down(cell: str) -> bool:
-    return is_state(cell) or cell.casefold() in ("true", "false", "yes", "no")
+    return is_state(cell) or cell.casefold() in ("true", "false", "yes", "no", "+")
 
 
 def _how(columns: Columns, times: Times) -> str:
@@ -91,8 +90,8 @@ def _how(columns: Columns, times: Times) -> str:
     return f"{'an event' if is_log else 'a session'} to a row, taking {', '.join(taken)}, in {times.description}"
 
 
-def _durations(columns: Columns, index: int, rows: list[Row], starts: Times) -> Times:
-    unit = unit_of(columns.name(index))
+def _durations(table: Table, columns: Columns, index: int, rows: list[Row], starts: Times) -> Times:
+    unit = table.time_unit(columns.header, rows, index, is_length=True)
     durations = lengths({row.cell(index) for row in rows} - _NO_END, unit)
     if durations.unit and unit is None and starts.unit not in (None, "seconds"):
         raise BadInput(

@@ -34,6 +34,15 @@ SHAPES = {
     "hosts that look like pairs": "client,server,proxy\n0,1.5,20\n2,0,30\n21,31,0\n",
     "json": "[[0, 1.5, 20], [2, 0, 30], [21, 31, 0]]",
     "pairs": "src,dst,rtt_ms\n" + pairs("{0},{1},{2}"),
+    "json by names": '{"a": {"b": 1.5, "c": 20}, "b": {"a": 2, "c": 30}, "c": {"a": 21, "b": 31, "c": 0}}',
+    "size first": "3\n0 1.5 20\n2 0 30\n21 31 0\n",
+    "pairs with the time first and no header": pairs("{2},{0},{1}"),
+    "pairs with a column of units": "src,dst,unit,rtt\n" + pairs("{0},{1},s,{2}", 0.001),
+    "pairs with a glued unit": "src,dst,rttus\n" + pairs("{0},{1},{2}", 1000),
+    "pairs with a distance": "src,dst,distance_m,time\n" + pairs("{0},{1},900,{2}"),
+    "pairs with countries": "src_country,src_city,dst_country,dst_city,rtt\n" + pairs("de,{0},de,{1},{2}"),
+    "pairs one way by a comment": "# One-way delays\nsrc,dst,delay\n" + pairs("{0},{1},{2}", 0.5),
+    "pairs not one way": "# Halve for one-way delays\nsrc,dst,rtt\n" + pairs("{0},{1},{2}"),
     "pairs without header": pairs("{0} {1} {2}"),
     "pairs of numbers": pairs("{0}\t{1}\t{2}", hosts="123"),
     "pairs in seconds": "from;to;RTT [s]\n" + pairs("{0};{1};{2}", 0.001).replace(".", ","),
@@ -134,3 +143,13 @@ def test_a_run_takes_its_latency_from_pairs_in_seconds_and_warns_of_a_matrix_wit
     bare_ms, bare_notes = latency_and_notes("0 0.04\n0.04 0\n")
     assert named_ms >= 39.9 > 100 * bare_ms
     assert ("network.matrix_unit" in named_notes, "network.matrix_unit" in bare_notes) == (False, True)
+
+
+@pytest.mark.parametrize(
+    "text", ["0,42,24\n0,0,66\n0,0,0\n", ",a,b,c\na,0,42,24\nb,,0,66\nc,,,0\n", "0,,\n42,0,\n24,66,0"]
+)
+def test_a_triangle_serves_for_both_directions(tmp_path, text):
+    (tmp_path / "half").write_text(text)
+    read = read_latencies(tmp_path / "half")
+    assert read.round_trips_ms == [[0, 42, 24], [42, 0, 66], [24, 66, 0]]
+    assert "one half" in read.how

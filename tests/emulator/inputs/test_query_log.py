@@ -24,6 +24,10 @@ def log(form):
 
 SHAPES = {
     "seconds": "time,word\n" + log("{s},{word}"),
+    "unit in a comment": "# time in ms\n" + log("{s}000,{word}"),
+    "time of the response": "sent,query,response_time_ms\n" + log("{unix},{word},7"),
+    "unit of something else": "# with response time (ms)\ntime,word,took\n" + log("{s},{word},7"),
+    "kind of search": "ts,search_type,kw\n" + log("{s},prefix,{word}"),
     "no header": log("{s},#{word}"),
     "word first": log("{word}\t{unix}"),
     "unix ms": "Query;Timestamp\n" + log("{word};{unix}000"),

@@ -33,6 +33,14 @@ def toot(tag):
 
 SHAPES = {
     "list": "Owl\nMünchen\n\n  tea \nowl",
+    "group called tags": '{"tags": ["#owl"], "towns": ["#münchen"], "drinks": ["#tea"]}',
+    "group called text": '{"birds": "#owl", "text": "#münchen #tea"}',
+    "hashtags as keys": '{"#owl": ["ann", "bob"], "#münchen": ["12"], "#tea": []}',
+    "groups in yaml": "birds:\n  - owl\nothers:\n  - münchen\n  - tea\n",
+    "printed vector": '[1] "owl"     "münchen"\n[3] "tea"\n',
+    "printed array": "array(['owl', 'münchen', 'tea'], dtype=object)\n",
+    "garbled ellipses": "".join(f"RT @a: see #owl #cu{end}\n" for end in ("\\u2026", "&hellip;", "<U+2026>", " ..."))
+    + "in #münchen with #tea\n",
     "marked list": "#owl\n#München\n＃tea\n",
     "comments": "# my tags\nowl\n# more\nmünchen\ntea\n",
     "header": "Hashtags\nowl\nmünchen\ntea\n",
@@ -368,3 +376,15 @@ def test_any_file_gives_labels_or_a_message(tmp_path_factory, content, column):
         assert str(path) in str(error)
     else:
         assert all(label and label == normalise(label, keep_case=False) for label in labels)
+
+
+def test_lists_that_were_left_out_are_named_and_can_be_asked_for(tmp_path):
+    (path := tmp_path / "groups").write_text('{"tags": ["owl"], "drinks": ["tea"]}')
+    assert read_labels(path).labels == ["owl"]
+    assert "the lists under 'drinks'" in read_labels(path).how
+    assert read_labels(path, column="all").labels == ["owl", "tea"]
+
+
+def test_a_number_that_tells_labels_apart_is_no_count(tmp_path):
+    (path := tmp_path / "rooms").write_text("room:1\nroom:2\nhall:1\n")
+    assert read_labels(path).labels == ["room:1", "room:2", "hall:1"]

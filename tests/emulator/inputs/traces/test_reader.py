@@ -23,6 +23,15 @@ def events(form, up="join", down="leave"):
     return "".join(form.format(at_s, host, up if is_up else down) + "\n" for at_s, host, is_up in EVENTS)
 
 
+def sessions(header, form):
+    rows = [("a", 0, 90.5), ("b", 30, 60), ("a", 1200, 1500)]
+    return header + "".join(f"\n{form(row, host, up_s, down_s)}" for row, (host, up_s, down_s) in enumerate(rows))
+
+
+def stretches(header, up, down):
+    return f"{header}\na,0,90.5,{up}\na,90.5,1200,{down}\nb,30,60,{up}\na,1200,1500,{up}\n"
+
+
 def read(tmp_path, text, **options):
     (tmp_path / "trace").write_text(text, **options)
     return read_uptimes(tmp_path / "trace")
@@ -80,6 +89,34 @@ SHAPES = {
     "events with dates": "".join(
         f"2024-01-31 12:{t // 60:02.0f}:{t % 60:04.1f} {h} {'up' if u else 'down'}\n" for t, h, u in EVENTS
     ),
+    "flag of another name": stretches("node,start,end,kind", 1, 0),
+    "flag without header": stretches("", 1, 0),
+    "flag called outage": stretches("node,start,end,outage", "no", "yes"),
+    "negated status": stretches("node,start,end,type", "Available", "Not available"),
+    "flag of a session": "node,start,end,mobile\na,0,90.5,0\nb,30,60,1\na,1200,1500,1\n",
+    "uptime and downtime": sessions("node,uptime,downtime", lambda _, h, a, b: f"{h},{a},{b}"),
+    "earliest and latest": sessions("node,min(ts),max(ts)", lambda _, h, a, b: f"{h},{a},{b}"),
+    "time online": sessions("node,start,time_online", lambda _, h, a, b: f"{h},{a},{b - a}"),
+    "durations without header": sessions("", lambda _, h, a, b: f"{h},{1700000000 + a},{b - a}"),
+    "durations in m": sessions("node,start,duration_m", lambda _, h, a, b: f"{h},{a},{(b - a) / 60}"),
+    "spelled durations": "node,start,duration\na,0,1m30.5s\nb,30,30 s\na,1200,PT5M\n",
+    "unit in a comment": sessions("# times in ms\nnode,start,end", lambda _, h, a, b: f"{h},{a * 1000},{b * 1000}"),
+    "no unit in a comment": sessions("# 30 days, in us-east\nnode,start,end", lambda _, h, a, b: f"{h},{a},{b}"),
+    "durations' unit in a title": sessions(
+        "Durations (minutes)\nnode,start,duration", lambda _, h, a, b: f"{h},{a},{(b - a) / 60}"
+    ),
+    "column of units": sessions(
+        "node,start,duration,unit", lambda _, h, a, b: f"{h},{1700000000 + a},{(b - a) / 60},min"
+    ),
+    "unit of the start only": sessions("node,startms,end", lambda _, h, a, b: f"{h},{a * 1000},{b * 1000}"),
+    "numbered host last": sessions("t0,t1,node", lambda _, h, a, b: f"{a},{b},{ord(h) * 99}"),
+    "numbered rows": sessions("id,user,start,end", lambda row, h, a, b: f"{row},{h},{a},{b}"),
+    "kind of host": sessions("ip,host_type,server,start,end", lambda row, h, a, b: f"{h},os{row},s1,{a},{b}"),
+    "events as letters": "ts,peer,action\n" + events("{0},{1},{2}", "J", "L"),
+    "events as unnamed flags": events("{1},{0},{2}", "1", "0"),
+    "events with filler": events("{0} INFO node {1} {2}", "log-in", "log-out"),
+    "events with a census": "time,node,event,peers_online,uptime\n" + events("{0},{1},{2},7,0"),
+    "events with both states": "time,node,old_state,new_state\n" + events("{0},{1},{2}", "down,up", "up,down"),
     "events in json": "\n".join(json.dumps({"time": t, "node": h, "up": bool(u)}) for t, h, u in EVENTS),
 }
 
@@ -106,6 +143,14 @@ def test_a_host_that_is_first_polled_as_down_was_not_up_before(tmp_path):
     assert trace.hosts == {"a": [(0, 20)], "b": [(15, 25)]}
 
 
+def test_the_account_counts_overlaps_but_not_sessions_that_touch(tmp_path):
+    assert "were joined to it: 1." in read(tmp_path, SHAPES["overlaps"]).how
+
+
+def test_numbered_hosts_are_told_from_times_by_their_order(tmp_path):
+    assert read(tmp_path, "0 join 7\n5 join 8\n6 leave 7\n9 leave 8\n").hosts == {"7": [(0, 6)], "8": [(5, 9)]}
+
+
 def test_the_account_names_the_columns_unit_hosts_span_and_median(tmp_path):
     how = read(tmp_path, SHAPES["milliseconds"]).how
     facts = ["column 2 ('up_ms')", "in milliseconds", "2 hosts", "3 sessions", "span of 1500 s", "lasts 90.5 s"]
@@ -128,6 +173,9 @@ def test_the_account_names_the_columns_unit_hosts_span_and_median(tmp_path):
         ("node,idle,duration\na,1,5\n", "durations"),
         ("node,start,end,status\na,0,5,up\na,5,9,rebooting\n", "line 3.*'rebooting'"),
         ("node,start,end,status\na,0,5,aktiv\na,5,9,weg\n", "line 2.*up or down"),
+        (stretches("node,start,end,art", "aktiv", "weg"), "line 2.*'aktiv'.*up or down"),
+        ("ts,peer,action\n0,a,kommt\n5,a,geht\n", "line 2.*'kommt'"),
+        ("node,start,duration\na,0,soon\n", "line 2.*'soon'"),
         ("node,outage_start,outage_end\na,0,5\n", "outages"),
         ("node,start,end\na,0,\na,5,9\n", "line 2.*no end"),
         ("node,start_ms,duration\na,0,5\n", "names no unit"),
