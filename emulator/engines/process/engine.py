@@ -19,7 +19,7 @@ from node.transport.wiring import Wiring
 from topologies.common.protocol import Profile
 
 FOUNDING_MESSAGES = 100
-"""A first guess at how many are under way at once while the founders join."""
+"""A first guess at how many are under way at once as a network begins. A large one has one for each founder."""
 
 
 class ForkServerEngine(Engine):
@@ -31,6 +31,7 @@ class ForkServerEngine(Engine):
         self._chores = Chores()
         self._paced_chore_s = math.inf
         self._paused: set[int] = set()
+        self._founders = 0
         self._has_begun = False
         """Until a node is told to enter the network, there is nothing that the clock should wait for."""
         self._volley = 0
@@ -79,12 +80,14 @@ class ForkServerEngine(Engine):
             self._chores.begin(node, self.now)
         if not self._has_begun and isinstance(command, Join | Preload):
             self._has_begun = True
-            self._make_time_for(FOUNDING_MESSAGES)
+            self._make_time_for(max(FOUNDING_MESSAGES, self._founders))
         self._pass(node, (self.now, command))
 
     def start(self, profile: Profile) -> None:
         if self._has_begun:
             self._chores.begin(profile.node, self.now)
+        else:
+            self._founders += 1
         self._order(profile.node, Start(profile))
 
     def kill(self, node: int) -> None:

@@ -2,15 +2,20 @@
 
 import threading
 import time
+from contextlib import closing
 from statistics import median
 
 import psutil
 import pytest
 
-from emulator.engines.pacer import LEASE_S
+from emulator.config.scenario_file import make_scenario
+from emulator.engines.pacer import HOP_WALL_S, LEASE_S
+from emulator.run.plan import Plan
 from emulator.workloads.substring import request_for, text_query
+from node.control import Join
 from tests.emulator.engines.cluster.loopback import is_gone, wait_for
 from tests.support import network_of, run, search
+from topologies.common.protocol import Profile
 
 OWN = """
 import subprocess, time
@@ -115,3 +120,14 @@ def test_a_process_that_a_node_has_started_ends_with_the_network(own, fork_serve
         if fork_server_is_killed:
             node.parent().kill()
     wait_for(lambda: is_gone(child))
+
+
+def test_a_network_begins_at_a_factor_that_grows_with_its_founders(monkeypatch):
+    monkeypatch.setattr("emulator.engines.process.engine.FOUNDING_MESSAGES", 0)
+    plan = Plan(make_scenario({"nodes": 3, "methods": ["ssa"], "network": {"latency_ms": 0.1}}))
+    with closing(plan.start_engine(plan.methods[0])) as engine:
+        for node in range(3):
+            engine.start(Profile(node, labels=("love",), vector=0, number=0))
+        assert engine.dilation == 1
+        engine.send(0, Join(None))
+        assert engine.dilation == pytest.approx(3 * HOP_WALL_S / 0.0001)
