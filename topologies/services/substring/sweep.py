@@ -45,6 +45,7 @@ class SweepSearch(Search):
         self._issuer = issuer
         self._query = query
         self.attempt = 0
+        self.has_lost_a_node = False
         self.answered: set[int] = set()
         self.missing: dict[int, tuple[int, int]] = {}
         """Each node that is named and has not answered, with who named it and its hops."""
@@ -52,10 +53,14 @@ class SweepSearch(Search):
     def start_over(self) -> None:
         me = self._issuer.node
         self.attempt += 1
+        self.has_lost_a_node = False
         self.answered, self.missing = set(), {me: (me, 0)}
         self._ask(me, is_repeat=self.attempt > 1)
 
     def retry(self) -> None:
+        if self.has_lost_a_node:
+            self.start_over()
+            return
         for peer in self.missing:
             if peer != self._issuer.node:
                 self._issuer.watch.probe(peer)
@@ -81,10 +86,9 @@ class Sweeper:
         SweepSearch(self._node, self._searches, number, query).start_over()
 
     def on_gone(self, peer: int) -> None:
-        """The tree changes shape around a dead node, so the sweeps that wait for it begin again."""
+        """The tree changes shape around a dead node, so a sweep that waits for it begins again at its next retry."""
         for search in self._searches.values():
-            if peer in search.missing:
-                search.start_over()
+            search.has_lost_a_node |= peer in search.missing
 
     def _tree_neighbours(self) -> set[int] | None:
         """None while a link at level 0 is in doubt."""

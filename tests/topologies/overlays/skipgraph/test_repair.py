@@ -176,3 +176,10 @@ def test_acknowledging_first_tries_changes_neither_messages_nor_paths(monkeypatc
     troubled, troubled_total = costs()
     assert troubled == quiet
     assert troubled_total > quiet_total
+
+
+def test_a_sweep_that_meets_a_dead_node_starts_over_and_finds_all_the_others():
+    with network_of("ssa", 12, bootstrap="preload") as network:
+        network.kill(5)
+        result = search(network, ".", is_pattern=True).result
+        assert (result.outcome, set(result.deliveries)) == ("complete", set(range(12)) - {5})
