@@ -174,9 +174,11 @@ class DhtNode(Service):
             self.overlay.step(put)
 
     def _store(self, put: Put, sure: bool) -> None:
-        """Also when its route was in doubt: an audit puts a wrong owner right sooner than a new try would."""
         if self._replicas.is_leaving:
             return  # The origin will send it again.
+        # Under churn a doubted link is likely dead, and an audit mends a wrong guess. Otherwise it is likely lossy.
+        if not (sure or put.is_move or put.key in self.owned or self.overlay.watch.expects_failures):
+            return
         if self.reads.inherited is not None and put.is_move:
             self.reads.inherited.add(put.key)
         old, new = self.owned.get(put.key), put.entry.shifted(self.host.now)
