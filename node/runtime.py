@@ -195,7 +195,7 @@ class Runtime(Host):
                 self.shaper.cut(command.groups)
             case control.Leave():
                 self.schedule(self._spec.settings.timeout_s, self._depart, ())
-                self.protocol.hand_over(self._depart)
+                self.protocol.prepare_to_leave(self._depart)
 
     # The way of a message
 

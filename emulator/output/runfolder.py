@@ -237,7 +237,7 @@ def claim_folder(path: Path, first_file: str, text: str) -> None:
 
 def versions(others: Iterable[str] = ()) -> dict[str, str]:
     """Of Python, of Skipyard and all that it requires, and of those `others` that are installed."""
-    return _own_versions() | _installed(others)
+    return _own_versions() | _installed(["skipyard", *others])
 
 
 @cache
@@ -246,7 +246,7 @@ def _own_versions() -> dict[str, str]:
     with suppress(metadata.PackageNotFoundError):
         required = [re.split(r"[^\w.-]", line)[0] for line in metadata.requires("skipyard") or () if ";" not in line]
     found = {"python": platform.python_version(), "unicode": unicodedata.unidata_version, "libzmq": zmq.zmq_version()}
-    return found | {"skipyard": "unknown"} | _installed(["skipyard", *required])
+    return found | {"skipyard": "unknown"} | _installed(required)
 
 
 def _installed(packages: Iterable[str]) -> dict[str, str]:

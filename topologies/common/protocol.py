@@ -246,7 +246,7 @@ class Protocol(ABC):
     def preload(self, state: Any) -> None:
         """Start from `Ideal.preload` in place of joining."""
 
-    def hand_over(self, done: Callable[[], None]) -> None:
+    def prepare_to_leave(self, done: Callable[[], None]) -> None:
         """Begin a polite leave: pass on what only this node may hold, then call `done`, and `leave` follows.
 
         The node goes on meanwhile, for at most `settings.timeout_s`.

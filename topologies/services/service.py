@@ -44,8 +44,8 @@ class Service(Protocol):
     def preload(self, state: Any) -> None:
         self.overlay.preload(state)
 
-    def hand_over(self, done: Callable[[], None]) -> None:
-        self.overlay.hand_over(done)
+    def prepare_to_leave(self, done: Callable[[], None]) -> None:
+        self.overlay.prepare_to_leave(done)
 
     def leave(self) -> None:
         self.overlay.leave()

@@ -14,7 +14,7 @@ from emulator.errors import BadInput
         ({"clock.dilation": 0.5}, 'expected a number from 1 to 10,000 or "auto"'),
         ({"labels.popularity": True}, 'expected a number from 0 to 10 or "file"'),
         ({"network.matrix_unit": "sec"}, 'expected one of "ms", "s", "us"'),
-        ({"bursts.0.at_s": 3}, "`bursts[0]`: it needs `word`"),
+        ({"cluster.workers": 3}, "`cluster`: it needs `scheduler`"),
         ({"bursts": [{"word": "love", "for": 3}]}, "Did you mean `bursts.for_s`?"),
         ({"bursts": {"word": "love"}}, "expected a list, got a table; write [[bursts]], with two brackets"),
         ({"params": 3}, "`params` = 3: expected a table"),

@@ -183,7 +183,7 @@ def test_an_operation_that_times_out_counts_against_strict_recall(monkeypatch):
 @pytest.mark.parametrize("is_broken", [False, True])
 def test_a_loss_to_polite_leaves_makes_the_run_invalid(is_broken, monkeypatch):
     if is_broken:
-        monkeypatch.setattr(ArrayNode, "hand_over", Protocol.hand_over)
+        monkeypatch.setattr(ArrayNode, "prepare_to_leave", Protocol.prepare_to_leave)
     keys = {"churn": {"model": "none", "duration_s": 6, "queries_per_s": 0}, "upkeep": {"settle_timeout_s": 20}}
     faults = [{"kind": "leave", "share": 0.7}]
     memory = run(methods=["array"], nodes=12, queries={"count": 0}, faults=faults, **keys, **SMALL)

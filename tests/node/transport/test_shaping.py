@@ -26,4 +26,5 @@ def test_a_matrix_gives_half_the_round_trip_and_a_cut_nothing():
 def test_no_answer_comes_faster_than_its_hops_allow(engine):
     rows = run(engine=engine, nodes=8, methods=["ssa"], queries={"count": 4}, network={"latency_ms": 20})
     for row in rows.rows("queries"):
-        assert row["ended_s"] - row["issued_s"] >= 0.02 * (1 + max(hops for _, hops in row["deliveries"]))
+        latency_us = round(1e6 * (row["ended_s"] - row["issued_s"]))  # Each time is rounded to a microsecond.
+        assert latency_us + 1 >= 20_000 * (1 + max(hops for _, hops in row["deliveries"]))

@@ -47,7 +47,7 @@ class ArrayNode(Issuer):
         self.store.merge(elements)
         self.replicas.become_ready()
 
-    def hand_over(self, done: Callable[[], None]) -> None:
+    def prepare_to_leave(self, done: Callable[[], None]) -> None:
         self.departure.begin(self._held(), done)
 
     def ask(self, number: int, query: Any) -> None:

@@ -97,9 +97,9 @@ class DhtNode(Service):
         self._replicas.send(self.owned)
         self._start(already_stored=True)
 
-    def hand_over(self, done: Callable[[], None]) -> None:
+    def prepare_to_leave(self, done: Callable[[], None]) -> None:
         self.set_labels(())
-        self._replicas.bequeath(self.owned, partial(super().hand_over, done))
+        self._replicas.bequeath(self.owned, partial(super().prepare_to_leave, done))
 
     def set_labels(self, labels: tuple[str, ...]) -> None:
         super().set_labels(labels)
