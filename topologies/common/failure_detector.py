@@ -17,6 +17,8 @@ from topologies.common.rtt import RetryBudget, RttEstimator
 from topologies.common.rumours import Rumours
 
 PINGS_TO_GIVE_UP = 6
+QUICK_PINGS = 3
+"""The first few wait only as long as a hop does. The rest share what is left of the failure timeout."""
 PINGS_TO_CONFIRM_RUMOUR = 2
 SWIFT_SHARE_OF_RETRY = 0.1
 SLOW_TIMEOUTS_EXCUSED = 6
@@ -103,6 +105,10 @@ class FailureDetector:
         """Peers have gone in the last few periods. Hops are then worth acknowledging, and silence likely a death."""
         return self._rumours.are_fresh
 
+    def seems_dead(self, peer: int) -> bool:
+        """It has missed the quick pings where nodes come and go, so a query need not wait until it is given up."""
+        return self.suspects.get(peer, 0) >= QUICK_PINGS and self.expects_failures
+
     # Probing
 
     def ping(self, peer: int) -> None:
@@ -113,12 +119,15 @@ class FailureDetector:
         """Ping until `peer` answers or is given up."""
         if peer not in self._pinged:
             self.ping(peer)
-            wait_s = self.rtt.ack_timeout_s
-            if self.is_slow(peer):
-                wait_s = max(wait_s, self._settings.failure_timeout_s)
-            elif not self.is_rumoured(peer):
-                wait_s = max(wait_s, self._settings.failure_timeout_s / PINGS_TO_GIVE_UP)
-            self._pinged[peer] = self._host.after_as_upkeep(wait_s, self._on_missed_ping, peer)
+            self._pinged[peer] = self._host.after_as_upkeep(self._patience_s(peer), self._on_missed_ping, peer)
+
+    def _patience_s(self, peer: int) -> float:
+        quick_s, timeout_s = self.rtt.ack_timeout_s, self._settings.failure_timeout_s
+        if self.is_slow(peer):
+            return max(quick_s, timeout_s)
+        if self.is_rumoured(peer) or self.suspects.get(peer, 0) < QUICK_PINGS:
+            return quick_s
+        return max(quick_s, (timeout_s - QUICK_PINGS * quick_s) / (PINGS_TO_GIVE_UP - QUICK_PINGS))
 
     def suspect(self, peer: int) -> None:
         """Have routing avoid `peer` while it is probed, unless an overload explains its silence."""

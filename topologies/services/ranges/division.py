@@ -9,6 +9,9 @@ from topologies.overlays.skipgraph.table import Row
 
 BELOW, EITHER_SIDE, ABOVE = -1, 0, 1
 
+Link = tuple[Key, Key]
+"""A node's own key, and a neighbour of that key at level 0."""
+
 
 class Covered(Message, frozen=True, gc=False):
     """From a node that a query has reached to its issuer: these spans hold no results but these."""
@@ -17,6 +20,13 @@ class Covered(Message, frozen=True, gc=False):
     spans: list[Span]
     results: dict[int, int]
     """With the hops to each."""
+
+
+class PassedOver(Message, frozen=True):
+    """From a node that a query has reached to its issuer: the holders of these keys seem dead."""
+
+    query: int
+    keys: list[Key]
 
 
 class Spread(Routed, frozen=True, gc=False):
@@ -36,15 +46,19 @@ class Spread(Routed, frozen=True, gc=False):
     """The side from which it must approach, having been blocked on the other."""
     silent: tuple[int, ...] = ()
     """The peers that it has waited for in vain. The next hops are likely to link to them too."""
+    attested: tuple[Link, ...] = ()
+    """Links across the spans, as the node that was blocked has them. One that the other end has too is in no doubt."""
 
 
 class Division(Struct, gc=False):
     """What one node makes of the spans that it was given."""
 
+    attested: tuple[Link, ...] = ()
     vouched: list[Span] = []
     passed_on: dict[int, list[Span]] = {}
     """By physical node, so that each gets one message."""
     blocked: list[Span] = []
+    passed_over: list[Key] = []
     has_key: bool = False
 
     def pass_on(self, key: Key, low: Key, high: Key) -> None:

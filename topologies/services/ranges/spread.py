@@ -6,13 +6,14 @@ To save messages, an answer rides along with a part that is passed on, where lin
 No link that wraps is ever taken.
 
 A part is *blocked* if it can be neither passed on nor vouched for, as the link at level 0 is silent or in doubt. It is
-then sent to approach from the other side, and also held for a while, in case the link is repaired first.
+then sent to approach from the other side, and also held for a while, in case the link is repaired first. The key
+of a peer that seems dead is *passed over*, and the query then ends as `partial`.
 """
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 
 from msgspec.structs import replace
 
@@ -30,6 +31,8 @@ from topologies.services.ranges.division import (
     EITHER_SIDE,
     Covered,
     Division,
+    Link,
+    PassedOver,
     Spread,
     closer,
     links_within,
@@ -50,8 +53,17 @@ class RangeSearch(Search):
     def __init__(self, issuer: "RangeNode", number: int, spans: list[Span], condition: TextQuery | None):
         super().__init__(issuer, issuer.watch, issuer.range_searches, number)
         self.gaps = Gaps(spans)
+        self._is_partial = False
         self._issuer = issuer
         self._condition = condition
+
+    def close(self, spans: list[Span], are_passed_over: bool = False) -> None:
+        for span in spans:
+            if self.gaps.close(*span):
+                self._is_partial |= are_passed_over
+                self.moved()
+        if not self.gaps:
+            self.finish("partial" if self._is_partial else "complete")
 
     def retry(self) -> None:
         self.ask_for(self.gaps.spans())
@@ -75,6 +87,7 @@ class RangeNode(SkipGraphNode):
         self._looping = Recent(MAX_LONG_PATHS_REMEMBERED)
         self.handle(Spread, self._on_spread)
         self.handle(Covered, self._on_covered)
+        self.handle(PassedOver, self._on_passed_over)
 
     def search_range(self, number: int, spans: list[Span], condition: TextQuery | None = None) -> None:
         RangeSearch(self, number, spans, condition).ask_for(sorted(spans))
@@ -82,22 +95,29 @@ class RangeNode(SkipGraphNode):
     def spread(self, message: Spread) -> None:
         if blocked := self._divide_and_send(message):
             held = replace(message, spans=blocked, covered=None, is_repeat=True, ack_id=WANTS_ACK)
-            for side in (BELOW, ABOVE) if message.comes_from == EITHER_SIDE else ():
-                crossing = Division()
-                for span in blocked:
-                    self._approach_from(side, crossing, *span)
-                self._pass_on(crossing, replace(held, comes_from=side), None)
+            if message.comes_from == EITHER_SIDE:
+                self._send_across(held)
             self._hold(held, self.host.now + self.settings.failure_timeout_s)
+
+    def _send_across(self, message: Spread) -> None:
+        attested = tuple(link for span in message.spans for link in self._links_across(*span))
+        for side in BELOW, ABOVE:
+            crossing = Division()
+            for span in message.spans:
+                self._approach_from(side, crossing, *span)
+            self._pass_on(crossing, replace(message, comes_from=side, attested=attested), None)
 
     def _divide_and_send(self, message: Spread) -> list[Span]:
         """Returns the spans that are blocked."""
-        division = Division()
+        division = Division(message.attested)
         for low, high in message.spans:
             if message.comes_from and not within(self.table.keys, low, high):
                 self._approach_from(message.comes_from, division, low, high)
             else:
                 self.divide(division, low, high)
         self._pass_on(division, message, self._answer(message, division) if division.vouched else message.covered)
+        if division.passed_over:
+            self.host.send(message.issuer, PassedOver(message.query, division.passed_over))
         return division.blocked
 
     def _pass_on(self, division: Division, message: Spread, covered: Covered | None) -> None:
@@ -148,11 +168,11 @@ class RangeNode(SkipGraphNode):
         if search := self.range_searches.get(answer.query):
             for node, hops in answer.results.items():
                 search.deliver(node, hops)
-            for span in answer.spans:
-                if search.gaps.close(*span):
-                    search.moved()
-            if not search.gaps:
-                search.finish()
+            search.close(answer.spans)
+
+    def _on_passed_over(self, sender: int, news: PassedOver) -> None:
+        if search := self.range_searches.get(news.query):
+            search.close([(key, just_after(key)) for key in news.keys], are_passed_over=True)
 
     # Inside the range
 
@@ -202,25 +222,41 @@ class RangeNode(SkipGraphNode):
         """A span without own keys, which this node has nobody to pass to."""
         if low >= high:
             return
-        if self._is_empty(low, high):
+        if self._is_empty(division, low, high):
             division.vouch(low, high)
+        elif silent := next(filterfalse(self._is_usable, within(self.known_keys(), low, high)), None):
+            self.vouch_if_empty(division, low, silent)
+            if self.watch.seems_dead(owner(silent)):
+                division.passed_over.append(silent)
+            else:
+                division.blocked.append((silent, just_after(silent)))
+            self.vouch_if_empty(division, just_after(silent), high)
         else:
             division.blocked.append((low, high))
 
-    def _is_empty(self, low: Key, high: Key) -> bool:
+    def _is_empty(self, division: Division, low: Key, high: Key) -> bool:
         """Whether it lies between an own key and a link at level 0 that both ends agree on, dead or alive."""
-        if not (self.stabiliser.linked and self.table.descriptors):
+        if not self.table.descriptors:
             return self.stabiliser.is_sure_of_top
+        for own, other in self._links_across(low, high):
+            if self.stabiliser.agrees(owner(other)) or (other, own) in division.attested:
+                return True
+        return False
+
+    def _links_across(self, low: Key, high: Key) -> Iterator[Link]:
+        """The links at level 0 that pass over the whole of a span without own keys. A newcomer's do not count."""
+        if not (self.stabiliser.linked and self.table.descriptors):
+            return
         keys, rows = self.table.keys, self.table.rows
         place = bisect_left(keys, low)
         if place > 0:
-            link = rows[place - 1][1]
-            if high <= (link if link > keys[place - 1] else HIGHEST) and self.stabiliser.agrees(owner(link)):
-                return True
-        if place == len(keys):
-            return False
-        link = rows[place][0]
-        return (just_after(link) if link < keys[place] else LOWEST) <= low and self.stabiliser.agrees(owner(link))
+            own, right = keys[place - 1], rows[place - 1][1]
+            if high <= (right if right > own else HIGHEST):
+                yield own, right
+        if place < len(keys):
+            own, left = keys[place], rows[place][0]
+            if (just_after(left) if left < own else LOWEST) <= low:
+                yield own, left
 
     # On the way to the range
 
@@ -234,7 +270,7 @@ class RangeNode(SkipGraphNode):
         start = bisect_left(known, low)
         below, above = known[start - 1] if start else None, known[start] if start < len(known) else None
         step = closer(below, above, low, high) if below and above else below or above
-        if step is None or step in own or ((below in own or above in own) and self._is_empty(low, high)):
+        if step is None or step in own or ((below in own or above in own) and self._is_empty(division, low, high)):
             self.vouch_if_empty(division, low, high)
         else:
             division.pass_on(step, low, high)

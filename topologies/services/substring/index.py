@@ -92,8 +92,7 @@ class IndexSearch(Search):
             self._look_up(key, UPKEEP)
         watch = self.issuer.overlay.watch
         for holder in sorted(self._visiting):
-            if watch.expects_failures and watch.suspects.get(holder):
-                # It has missed a ping as well. To wait until it is given up would only hold the results back.
+            if watch.seems_dead(holder):
                 self._visiting.remove(holder)
                 self._is_partial = True
             else:
