@@ -22,7 +22,7 @@ from node.transport.capacity import Capacity
 from node.transport.shaping import LinkModel, Shaper
 from node.transport.wire import Envelope, checked, encode, why_malformed, why_unsendable
 from topologies.common.messages import UPKEEP, Message
-from topologies.common.protocol import Host, Profile, Protocol, Result, Settings, Timer
+from topologies.common.protocol import Holdup, Host, Profile, Protocol, Result, Settings, Timer
 from topologies.method_names import MethodName
 
 MAX_OWN_MEASURES = 100
@@ -130,9 +130,9 @@ class Runtime(Host):
     def after_as_upkeep(self, delay_s: float, callback: Callable[..., object], *args: Any) -> Timer:
         return self.schedule(delay_s, callback, args)
 
-    def when_overloaded(self, callback: Callable[[], None]) -> None:
+    def when_overloaded(self, callback: Callable[[Holdup], None]) -> None:
         if self._capacity is not None:
-            self._capacity.on_overload.append(lambda: self.schedule(0, callback, ()))
+            self._capacity.on_overload.append(lambda holdup: self.schedule(0, callback, (holdup,)))
 
     def report_joined(self) -> None:
         self.report(control.Joined(self.node, self.now))
@@ -201,7 +201,7 @@ class Runtime(Host):
 
     def _send_in_turn(self, capacity: Capacity, to: int, envelope: Envelope, frame: bytes) -> bool:
         """False if the uplink's queue is full."""
-        delay_s = capacity.sending_s(self.now, len(frame))
+        delay_s = capacity.sending_s(self.now, to, len(frame))
         if delay_s:
             self.schedule(delay_s, self.transmit, (to, envelope, frame))
         elif delay_s is not None:
@@ -210,7 +210,7 @@ class Runtime(Host):
 
     def _handle_in_turn(self, envelope: Envelope, frame: bytes) -> None:
         assert self._capacity is not None
-        delay_s = self._capacity.serving_s(self.now)
+        delay_s = self._capacity.serving_s(self.now, envelope[0])
         if delay_s is None:
             _, query, distance, _ = envelope
             if query > 0:

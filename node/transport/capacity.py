@@ -1,12 +1,11 @@
 """A node's finite capacity: an uplink and a processor, each with a bounded queue, in emulated time."""
 
-import math
 from collections import deque
 from collections.abc import Callable
 
 from node.control import Usage
 from node.transport.shaping import LinkModel
-from topologies.common.protocol import Settings
+from topologies.common.protocol import Holdup, Settings
 
 
 class Server:
@@ -52,21 +51,20 @@ class Capacity:
 
     def __init__(self, model: LinkModel, now: float, settings: Settings) -> None:
         self.uplink, self.processor = Server(model.queue), Server(model.queue)
-        self.on_overload: list[Callable[[], object]] = []
-        """Called when a queue is half full or its wait a third of the failure timeout, and then not for a while."""
+        self.on_overload: list[Callable[[Holdup], object]] = []
+        """Called for each message that finds its queue half full, or a third of a failure timeout long."""
         self._model = model
         self._since_s = now
         self._settings = settings
-        self._warned_s = -math.inf
 
-    def sending_s(self, now: float, size: int) -> float | None:
+    def sending_s(self, now: float, to: int, size: int) -> float | None:
         """How long until the last byte of a frame has left. None if it is dropped."""
         bits_per_s = self._model.bits_per_s
-        return self._admit(self.uplink, now, 8 * size / bits_per_s) if bits_per_s else 0.0
+        return self._admit(self.uplink, now, to, 8 * size / bits_per_s) if bits_per_s else 0.0
 
-    def serving_s(self, now: float) -> float | None:
+    def serving_s(self, now: float, sender: int) -> float | None:
         """How long until a message that has arrived is handled. None if it is dropped."""
-        return self._admit(self.processor, now, self._model.service_s) if self._model.service_s else 0.0
+        return self._admit(self.processor, now, sender, self._model.service_s) if self._model.service_s else 0.0
 
     def take_usage(self, now: float) -> Usage:
         """Since the last call."""
@@ -82,11 +80,9 @@ class Capacity:
         uplink.queue_max = uplink.overflow = processor.queue_max = processor.overflow = 0
         return usage
 
-    def _admit(self, server: Server, now: float, work_s: float) -> float | None:
+    def _admit(self, server: Server, now: float, peer: int, work_s: float) -> float | None:
         delay_s = server.admit(now, work_s)
-        is_long = delay_s is None or delay_s - work_s > self._settings.failure_timeout_s / 3 or server.is_half_full
-        if is_long and now >= self._warned_s + self._settings.ack_timeout_s:
-            self._warned_s = now
+        if delay_s is None or delay_s - work_s > self._settings.failure_timeout_s / 3 or server.is_half_full:
             for callback in self.on_overload:
-                callback()
+                callback(Holdup(peer, server is self.processor, server.backlog_s(now)))
         return delay_s

@@ -4,15 +4,16 @@
   dead node's other neighbours look, so a false one cannot evict anybody.
 - Silence is counted in missed pings, not in seconds, so a node that was itself paused blames nobody.
 - A full queue drops pings as a dead node does, and only its owner can tell the two apart. So a node that is
-  overloaded says so, is not given up for a while, and gives nobody up.
+  overloaded says so, is not given up for a while, and blames no peer whose messages it has held up.
 """
 
 import math
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from topologies.common.messages import Message
 from topologies.common.passive_view import PassiveView
-from topologies.common.protocol import Protocol, Timer
+from topologies.common.protocol import Holdup, Protocol, Timer
 from topologies.common.rtt import RetryBudget, RttEstimator
 from topologies.common.rumours import Rumours
 
@@ -44,7 +45,14 @@ class Pong(Message, frozen=True):
 
 
 class Overloaded(Message, frozen=True):
-    """From a node whose queues are long to its neighbours and to whoever routes through it: I am slow, not dead."""
+    """From a node whose queues are long to its neighbours and to whoever it keeps waiting: I am slow, not dead."""
+
+    backlog_s: float
+
+
+class _Notice(NamedTuple):
+    believed_until: float
+    backlog_s: float
 
 
 class FailureDetector:
@@ -79,15 +87,17 @@ class FailureDetector:
         """Peers that routing should avoid, with the pings that each has missed."""
         self._pinged: dict[int, Timer] = {}
         self._rumours = Rumours(owner.host, owner.settings)
-        self.slow_until: dict[int, float] = {}
-        """The peers that have said they are overloaded, with how long that is believed."""
+        self.notices: dict[int, _Notice] = {}
+        """By the peers that have said they are overloaded."""
+        self._held_up_until: dict[int, float] = {}
+        """The peers whose silence this node's own queues would explain."""
         self._warned: set[int] = set()
         self._overloaded_at = self._next_notice_at = -math.inf
         self.rtt = RttEstimator(owner.host, owner.settings)
         self.retry_budget = RetryBudget(owner.host, owner.settings)
         owner.handle(Ping, self._on_ping)
         owner.handle(Pong, self._on_pong)
-        owner.handle(Overloaded, lambda sender, _: self._excuse(sender))
+        owner.handle(Overloaded, lambda sender, notice: self._excuse(sender, notice.backlog_s))
         owner.host.when_overloaded(self._on_overload)
 
     @property
@@ -123,10 +133,8 @@ class FailureDetector:
 
     def _patience_s(self, peer: int) -> float:
         quick_s, timeout_s = self.rtt.ack_timeout_s, self._settings.failure_timeout_s
-        if self.is_slow(peer):
-            return max(quick_s, timeout_s)
-        if self.is_rumoured(peer) or self.suspects.get(peer, 0) < QUICK_PINGS:
-            return quick_s
+        if self.is_slow(peer) or self.is_rumoured(peer) or self.suspects.get(peer, 0) < QUICK_PINGS:
+            return self.answer_timeout_s(peer)
         return max(quick_s, (timeout_s - QUICK_PINGS * quick_s) / (PINGS_TO_GIVE_UP - QUICK_PINGS))
 
     def suspect(self, peer: int) -> None:
@@ -153,7 +161,7 @@ class FailureDetector:
             self.suspect(peer)
             return
         del self.suspects[peer]
-        self.slow_until.pop(peer, None)
+        self.notices.pop(peer, None)
         self.announce(peer)
         self._on_lost(peer)
 
@@ -165,9 +173,9 @@ class FailureDetector:
 
     def _on_pong(self, sender: int, pong: Pong) -> None:
         if pong.is_overloaded:
-            self._excuse(sender)
+            self._excuse(sender, self.notices[sender].backlog_s if sender in self.notices else 0.0)
         else:
-            self.slow_until.pop(sender, None)
+            self.notices.pop(sender, None)
             self.clear(sender)
         self.measure(sender, pong.sent_at)
         self.hear(pong.rumours)
@@ -190,32 +198,47 @@ class FailureDetector:
     @property
     def senses_overload(self) -> bool:
         """This node or a peer is overloaded, or its retries fare as they would behind a full queue."""
-        return self.is_overloaded or self.retry_budget.is_low or any(map(self.is_slow, self.slow_until))
+        return self.is_overloaded or self.retry_budget.is_low or any(map(self.says_overloaded, self.notices))
+
+    def says_overloaded(self, peer: int) -> bool:
+        return peer in self.notices and self._host.now < self.notices[peer].believed_until
+
+    def is_far_behind(self, peer: int) -> bool:
+        """Its queue is long in time. One of few places may fill often, but is soon empty again."""
+        return self.says_overloaded(peer) and self.notices[peer].backlog_s > self._settings.ack_timeout_s
 
     def is_slow(self, peer: int) -> bool:
         """Whether an overload, at `peer` or here, would explain its silence. Sending again would make that worse."""
-        # A node that was overloaded may have dropped the peer's own notice, so it waits until the next is due.
-        deaf_until = self._overloaded_at + (SLOW_TIMEOUTS_PER_NOTICE + 1) * self._settings.failure_timeout_s
-        return self._host.now < max(deaf_until, self.slow_until.get(peer, -math.inf))
+        return self._host.now < self._held_up_until.get(peer, -math.inf) or self.says_overloaded(peer)
 
-    def _on_overload(self) -> None:
+    def answer_timeout_s(self, peer: int) -> float:
+        """How long to wait for an answer from `peer` before asking again."""
+        return max(self.rtt.ack_timeout_s, self._settings.failure_timeout_s if self.is_slow(peer) else 0)
+
+    def _on_overload(self, holdup: Holdup) -> None:
+        """Tell the neighbours before they miss this node, and any other peer as soon as it is kept waiting."""
         now = self._overloaded_at = self._host.now
+        notice_period_s = SLOW_TIMEOUTS_PER_NOTICE * self._settings.failure_timeout_s
         if now >= self._next_notice_at:
-            self._next_notice_at = now + SLOW_TIMEOUTS_PER_NOTICE * self._settings.failure_timeout_s
+            self._next_notice_at = now + notice_period_s
+            self._held_up_until = {peer: until for peer, until in self._held_up_until.items() if until > now}
             self._warned.clear()
-            for peer in self._neighbours():
-                self.warn(peer)
+            self._warn(self._neighbours(), holdup.backlog_s)
+        self._warn([holdup.peer], holdup.backlog_s)
+        # What was dropped on its way in may have been the peer's own notice, so wait until the next is due.
+        until = now + holdup.backlog_s + self.rtt.ack_timeout_s + (notice_period_s if holdup.is_inbound else 0)
+        self._held_up_until[holdup.peer] = max(until, self._held_up_until.get(holdup.peer, until))
 
-    def warn(self, peer: int) -> None:
-        """If this node is overloaded, tell `peer`, unless it has been told lately."""
-        if self._overloaded_at > -math.inf and peer not in self._warned and self.is_overloaded:
-            self._warned.add(peer)
-            self._host.after_as_upkeep(0, self._host.send, peer, Overloaded())
+    def _warn(self, peers: Iterable[int], backlog_s: float) -> None:
+        for peer in peers:
+            if peer not in self._warned:
+                self._warned.add(peer)
+                self._host.send(peer, Overloaded(backlog_s))
 
-    def _excuse(self, peer: int) -> None:
+    def _excuse(self, peer: int, backlog_s: float) -> None:
         now = self._host.now
-        self.slow_until = {other: until for other, until in self.slow_until.items() if until > now}
-        self.slow_until[peer] = now + SLOW_TIMEOUTS_EXCUSED * self._settings.failure_timeout_s
+        self.notices = {other: notice for other, notice in self.notices.items() if notice.believed_until > now}
+        self.notices[peer] = _Notice(now + SLOW_TIMEOUTS_EXCUSED * self._settings.failure_timeout_s, backlog_s)
         self.clear(peer)
 
     # Rumours

@@ -90,6 +90,15 @@ class Timer:
         self.callback, self.args = None, ()
 
 
+class Holdup(NamedTuple):
+    """A message has met a long queue at this node, and waits or is dropped."""
+
+    peer: int
+    is_inbound: bool
+    """It is from `peer`, and not for it."""
+    backlog_s: float
+
+
 class Host(ABC):
     """The world as a protocol sees it."""
 
@@ -114,8 +123,8 @@ class Host(ABC):
         """Like `after`, but no query is charged for what follows. Only for the failure detection that all share."""
 
     @abstractmethod
-    def when_overloaded(self, callback: Callable[[], None]) -> None:
-        """Call back whenever this node's own queues are long, at most once in an acknowledgement's timeout."""
+    def when_overloaded(self, callback: Callable[[Holdup], None]) -> None:
+        """Call back whenever a message meets a long queue at this node."""
 
     @abstractmethod
     def report_joined(self) -> None:

@@ -113,11 +113,11 @@ class Overlay(Protocol):
     def forward(self, peer: int, message: Addressed, notes: tuple[int, ...] = ()) -> None:
         """Send it one hop on. If the hop is to be acknowledged and is not, `peer` is suspected and `detour` follows.
 
-        An overloaded link is spared the acknowledgements, and a query's repeats, whose first copy is likely queued.
+        An overloaded link is spared the acknowledgements, and a query's repeats if their first copy is likely queued.
         """
         if message.ack_id and self.watch.is_slow(peer):
             self.watch.probe(peer)
-            if message.query == UPKEEP and message.purpose != "upkeep":
+            if message.query == UPKEEP and message.purpose != "upkeep" and self.watch.is_far_behind(peer):
                 return
             message = replace(message, ack_id=0)
         self.hop_acks.forward(peer, replace(message, hops=message.hops + 1, notes=notes), message.query, self.detour)

@@ -109,7 +109,8 @@ class Stabiliser:
     def _greet(self, node: int, attempt: int = 1) -> None:
         if attempt > 1 or node not in self._greeted:
             self._host.send(node, Hello(self.table.me[0], self.is_member))
-            self._greeted[node] = self._host.after(self._watch.rtt.ack_timeout_s, self._on_no_welcome, node, attempt)
+            wait_s = self._watch.answer_timeout_s(node)
+            self._greeted[node] = self._host.after(wait_s, self._on_no_welcome, node, attempt)
 
     def _on_no_welcome(self, node: int, attempt: int) -> None:
         if attempt < GREETINGS_TO_GIVE_UP:

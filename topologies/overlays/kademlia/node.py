@@ -116,7 +116,11 @@ class Kademlia(GreedyOverlay):
             def on_answer(nodes: Nodes) -> None:
                 lookup.on_answer(node, [one for one in nodes.contacts if one[0] not in self.watch.suspects])
 
-            self._request(node, target, on_answer, partial(lookup.on_silence, node), query)
+            if self.watch.says_overloaded(node):  # It lives, and passes on a message that is not for it.
+                self.watch.probe(node)
+                self.host.after(0, lookup.on_answer, node, ())
+            else:
+                self._request(node, target, on_answer, partial(lookup.on_silence, node), query)
 
         NodeLookup(target, self.params, quorum, ask, on_end).start(first)
 

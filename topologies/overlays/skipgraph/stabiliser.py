@@ -219,8 +219,7 @@ class Stabiliser:
         self._stop_waiting_for(peer)
         self.doubted[peer] = None
         self._watch.suspect(peer)
-        wait_s = self._settings.failure_timeout_s if self._watch.is_slow(peer) else self._watch.rtt.ack_timeout_s
-        self._silent[peer] = self._host.after(wait_s, self._look_again, peer)
+        self._silent[peer] = self._host.after(self._watch.answer_timeout_s(peer), self._look_again, peer)
 
     def _look_again(self, peer: int) -> None:
         if peer in self._watch.suspects:

@@ -99,12 +99,12 @@ class Replicas:
         copy.entries = copy.entries | {key: entry.shifted(-copy.came_at)}
 
     def check_owners(self) -> None:
-        """Where nodes come and go, an heir may not live until its owner is given up. So one missed ping will do."""
+        """Where nodes come and go, an heir may not live until its owner is given up, so seeming dead will do."""
         watch = self._overlay.watch
         for owner, copy in self._kept.items():
             if copy.is_rescued:
                 continue
-            if watch.expects_failures and watch.suspects.get(owner):
+            if watch.seems_dead(owner):
                 self.on_gone(owner)
             elif owner not in self._overlay.peers():
                 watch.probe(owner)  # A newcomer has displaced it, so the overlay would not notice its death.
@@ -176,8 +176,8 @@ class Replicas:
     def _heirs(self, among: Mapping[int, int]) -> list[int]:
         overlay = self._overlay
         distance, count = overlay.space.distance, overlay.settings.replicas - 1
-        # Where nodes come and go, a suspect is likely dead, and to wait until it is given up would leave a copy short.
-        shunned = overlay.watch.suspects if overlay.watch.expects_failures else {}
+        # To wait until a dead heir is given up would leave a copy short.
+        shunned = set(filter(overlay.watch.seems_dead, overlay.watch.suspects))
         return nsmallest(count, among, key=lambda peer: (peer in shunned, distance(among[peer], overlay.id)))
 
     def _for_the_wire(self, entries: dict[str, Entry]) -> dict[str, Entry]:

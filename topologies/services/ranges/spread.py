@@ -127,13 +127,12 @@ class RangeNode(SkipGraphNode):
                 onward, counted_as = replace(message, spans=spans, hops=hops), UPKEEP if message.is_repeat else query
                 self.hop_acks.forward(peer, onward, counted_as, partial(self._go_round, peer))
                 continue
-            if not self.hop_acks.admits(peer):
-                continue
             self.prober.tried.add(peer)
             carried = None
             if covered and len(covered.spans) <= MAX_SPANS_CARRIED and self.watch.is_swift:
                 carried, covered = covered, None
-            self.host.send(peer, Spread(query, message.issuer, spans, hops, message.condition, carried), query)
+            onward = Spread(query, message.issuer, spans, hops, message.condition, carried)
+            self.hop_acks.backpressure.send(peer, onward, query)
         if covered:
             self.host.send(message.issuer, covered)
 

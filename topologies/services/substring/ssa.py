@@ -55,8 +55,7 @@ class SkipSuffixArray(RangeNode):
         low, high = seek.word, seek.word + HIGHEST
         if seek.hops < LONG_PATH and (step := self.next_hops().ahead(low, high)):
             self.prober.tried.add(peer := owner(step))
-            if self.hop_acks.admits(peer):
-                self.host.send(peer, Seek(seek.query, seek.issuer, seek.word, seek.hops + 1), seek.query)
+            self.hop_acks.backpressure.send(peer, Seek(seek.query, seek.issuer, seek.word, seek.hops + 1), seek.query)
         else:
             self.spread(Spread(seek.query, seek.issuer, [(low, high)], seek.hops, None))
 
