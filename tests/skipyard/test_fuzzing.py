@@ -8,6 +8,8 @@ from skipyard.fuzzing import faults_found, how_to_replay, method_for, random_sce
 from topologies.methods import METHODS, OVERLAYS
 
 ALL = list(dict.fromkeys(map(method_for, range(100))))
+SMALL_QUEUES = 88, 547, 876
+"""Seeds in which a node's own surges fill a queue of 30 again and again."""
 
 
 def test_the_seeds_go_through_every_method_and_overlay():
@@ -24,7 +26,7 @@ def test_the_seeds_go_through_every_kind_of_trouble():
     assert any(scenario.bursts and scenario.network.bandwidth_kbps for scenario in scenarios)
 
 
-@pytest.mark.parametrize("seed", range(len(ALL)))
+@pytest.mark.parametrize("seed", [*range(len(ALL)), *SMALL_QUEUES])
 def test_random_trouble_settles_exactly(seed):
     assert not faults_found((method_for(seed), seed)), how_to_replay(method_for(seed), seed)
 

@@ -260,4 +260,8 @@ class FailureDetector:
         if rumours and (news := self._rumours.hear(rumours)):
             self._on_trouble()
             for peer in filter(self._is_neighbour, news):
-                self.suspect(peer)
+                if self.suspects.get(peer, 0) >= PINGS_TO_CONFIRM_RUMOUR:  # It has missed enough already.
+                    self._pinged[peer].cancel()
+                    self._pinged[peer] = self._host.after_as_upkeep(0, self._on_missed_ping, peer)
+                else:
+                    self.suspect(peer)

@@ -35,7 +35,7 @@ def start(network, kind, count, every_s=0.0):
 
 
 def hear_of_overload(network):
-    network.engine.nodes[0].handlers[Overloaded](7, Overloaded())
+    network.engine.nodes[0].handlers[Overloaded](7, Overloaded(1.0))
 
 
 def test_mere_silence_gets_a_retry_every_second(network):

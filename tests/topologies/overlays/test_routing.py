@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from skipyard.fuzzing import faults_found, how_to_replay
 from tests.support import ask, network_of, run, settle
+from topologies.common.failure_detector import Overloaded
 from topologies.common.messages import UPKEEP, WANTS_ACK
 from topologies.overlays.chord.overlay import SuccessorSpace
 from topologies.overlays.kademlia.buckets import XorSpace
@@ -93,11 +94,15 @@ def test_lookups_and_pairings_are_exact_on_processes_and_again_after_churn():
     assert len(rows.rows("queries", phase="settled", exact=True)) == 2 * 10 + 2 * 9
 
 
-@pytest.mark.parametrize(("query", "ack_ids"), [(2, [0]), (UPKEEP, [])], ids=["first try", "repeat"])
-def test_an_overloaded_peer_is_spared_acknowledgements_and_repeats(query, ack_ids, monkeypatch):
+@pytest.mark.parametrize(
+    ("query", "backlog_s", "ack_ids"),
+    [(2, 2.0, [0]), (UPKEEP, 2.0, []), (UPKEEP, 0.05, [0])],
+    ids=["first try", "repeat", "repeat to a queue that is soon empty"],
+)
+def test_an_overloaded_peer_is_spared_acknowledgements_and_repeats(query, backlog_s, ack_ids, monkeypatch):
     with network_of("chord", 2, bootstrap="preload") as network:
         overlay, sent = network.engine.nodes[0].protocol.overlay, []
-        monkeypatch.setattr(overlay.watch, "is_slow", lambda peer: True)
+        overlay.handlers[Overloaded](1, Overloaded(backlog_s))
         monkeypatch.setattr(overlay.hop_acks, "forward", lambda peer, message, *_: sent.append(message.ack_id))
         overlay.forward(1, Lookup(2, 0, target=0, query=query, ack_id=WANTS_ACK))
     assert sent == ack_ids

@@ -5,6 +5,7 @@ import pytest
 from emulator.workloads.ranges import range_request
 from tests.support import ask, network_of, run
 from topologies.common.protocol import Result
+from topologies.overlays.skipgraph.stabiliser import Stabiliser
 from topologies.overlays.skipgraph.vectors import alphabet_of
 
 METHODS = ["range-sequential", "range-broadcast", "range-visited", "range-mrf", "range-sfb"]
@@ -49,6 +50,30 @@ def test_an_answer_that_was_carried_to_a_dead_node_is_asked_for_again():
         network.sleep(5)
         network.kill(7)
         assert set(ask(network, range_request(0, 8, 50, 8)).result.deliveries) == set(range(7))
+
+
+@pytest.mark.parametrize("method", TREES)
+@pytest.mark.parametrize(("has_churn", "outcome"), [(True, "partial"), (False, "complete")])
+def test_only_under_churn_is_a_dead_key_passed_over_before_it_is_given_up(method, has_churn, outcome):
+    with ideal_graph(method, PAPERS_KEYS) as network:
+        for runtime in network.engine.nodes.values() if has_churn else ():
+            runtime.protocol.watch.announce(99)
+        network.kill(3)
+        began_s = network.now
+        result = ask(network, range_request(0, 8, 50, 8)).result
+        assert (result.outcome, set(result.deliveries)) == (outcome, set(range(8)) - {3})
+        assert (network.now - began_s < 1.5) == has_churn
+
+
+@pytest.mark.parametrize("is_mutual", [True, False])
+def test_a_link_in_doubt_is_vouched_for_only_if_both_its_ends_have_it(is_mutual, monkeypatch):
+    monkeypatch.setattr(Stabiliser, "agrees", lambda *_: False)
+    with ideal_graph("range-sfb", PAPERS_KEYS) as network:
+        if not is_mutual:  # B and D do not know each other as neighbours: only B has lost C.
+            network.engine.nodes[1].protocol.table.remove(2)
+        query = network.issue(range_request(1, 14, 26, 0), checked=False)
+        network.sleep(0.1)
+        assert (query.result and query.result.outcome) == ("complete" if is_mutual else None)
 
 
 @pytest.mark.parametrize("idle_s", [0, 5])
