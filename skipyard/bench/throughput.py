@@ -22,7 +22,6 @@ from node.transport.sockets import Sockets
 from node.transport.wire import encode
 from orchestrator import build
 from skipyard.bench.networks import phases_of, plan_of
-from topologies.overlays.skipgraph.ideal import IdealSkipGraph
 
 IN_FLIGHT = 64
 RELAY_TURN_S = 1.5
@@ -86,13 +85,13 @@ class _Relay:
 @contextmanager
 def _relay_like(network: Network) -> Iterator[_Relay]:
     graph, nodes = network.censuses.ideal(), len(network.members)
-    assert isinstance(graph, IdealSkipGraph)
     with closing(ProcessEngine(network.method.spec, nodes, nodes, dilation=1, is_relay=True)) as engine:
         for member in network.members.values():
             engine.start(member.profile)
         _collect(engine, nodes)
         for node in range(nodes):
-            engine.send(node, control.Preload([descriptor.node for descriptor in graph.neighbours(node)]))
+            peers = {graph.peer_at(link) for row in graph.links(node) for link in row}
+            engine.send(node, control.Preload([peer for peer in range(nodes) if peer in peers and peer != node]))
         _collect(engine, nodes)
         with closing(Sockets(nodes, engine.wiring)) as starter:
             yield _Relay(engine, starter, network)

@@ -10,13 +10,14 @@ from emulator.progress import no_progress
 from skipyard.bench import fidelity, measures, throughput
 
 
-def test_the_nodes_and_the_relay_take_turns(monkeypatch):
+@pytest.mark.parametrize("method", measures.QUERIES_PER_NODE)
+def test_the_nodes_and_the_relay_take_turns(method, monkeypatch):
     monkeypatch.setattr(throughput, "RELAY_TURN_S", 0.2)
     monkeypatch.setattr(throughput, "RESUMING_S", 0.1)
     monkeypatch.setattr(measures, "TURNS_PER_ROUND", 2)
-    monkeypatch.setattr(measures, "QUERIES_PER_NODE", {"ssa": 1})
+    monkeypatch.setattr(measures, "QUERIES_PER_NODE", {method: 1})
     ((what, value, against),) = measures.throughput(nodes=6, rounds=1)
-    assert what.startswith("ssa")
+    assert what.startswith(method)
     assert int(value.replace(",", "")) > 0
     assert "of the relay" in against
 
