@@ -193,11 +193,19 @@ class ForkServer:
 _STOP_SIGNALS = signal.SIGTERM, signal.SIGHUP, signal.SIGINT
 
 
+def _take_turns() -> None:
+    """A node that wakes another goes on until it waits. Being preempted at every send would cost it its caches."""
+    with suppress(OSError):
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
 def main() -> None:
     """The arguments are the descriptors of the channel and of the clock. The process must lead a group of its own."""
     parent = tempfile.gettempdir()
     fits = len(os.fsencode(parent)) + len("/skipyard-12345678") <= LONGEST_FOLDER_BYTES
     folder = tempfile.mkdtemp(prefix="skipyard-", dir=parent if fits else "/tmp")
+    _take_turns()
     channel, *clock = map(int, sys.argv[1:])
     fork_server = ForkServer(socket.socket(fileno=channel), folder, SharedClock(*clock))
     try:
