@@ -1,7 +1,7 @@
 """News of departures, which travels on messages that would be sent anyway."""
 
 import math
-from itertools import takewhile
+from itertools import filterfalse, takewhile
 
 from topologies.common.protocol import Host, Settings
 
@@ -40,7 +40,8 @@ class Rumours:
     def hear(self, rumours: tuple[int, ...]) -> list[int]:
         """Returns those that are news."""
         believed, refuted, now = self.believed, self._refuted, self._host.now
-        news = [peer for peer in rumours if peer not in believed and refuted.get(peer, -math.inf) < now - self._kept_s]
+        unknown = filterfalse(believed.__contains__, rumours)
+        news = [peer for peer in unknown if refuted.get(peer, -math.inf) < now - self._kept_s]
         for peer in news:
             believed[peer] = self._latest_at = now
             if now >= self._retells_from:

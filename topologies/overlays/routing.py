@@ -105,7 +105,7 @@ class Overlay(Protocol):
         self._arrivals[kind], onward = on_arrival, on_the_way or self.step
 
         def receive(sender: int, message: AnyAddressed) -> None:
-            if sender == self.node or self.hop_acks.accept(sender, message):
+            if not message.ack_id or sender == self.node or self.hop_acks.accept(sender, message):
                 onward(message)
 
         self.handle(kind, receive)

@@ -5,7 +5,9 @@ last ring, go all the way round and then to the closest node. So the owner does 
 """
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, Self
+from typing import Self
+
+from msgspec import Struct
 
 from topologies.common.protocol import Profile
 from topologies.overlays.key_space import BITS, KeySpace, beside
@@ -32,7 +34,7 @@ class PrefixSpace(KeySpace):
         return beside(ids, target)
 
 
-class Walk(NamedTuple):
+class Walk(Struct, frozen=True, gc=False):
     """A route's progress round one ring."""
 
     level: int

@@ -106,7 +106,7 @@ class SkipGraph(SkipGraphNode, Overlay):
 
     def detour(self, message: Addressed) -> None:
         walk = Walk.read(message.notes) if message.notes else None
-        notes = () if walk is None or walk.ended else walk._replace(sure=False).notes
+        notes = () if walk is None or walk.ended else replace(walk, sure=False).notes
         self.step(replace(message, hops=message.hops - 1, query=UPKEEP, notes=notes))
 
     def _walk_on(self, message: Addressed, walk: Walk, right: int, left: int) -> None:
@@ -120,17 +120,16 @@ class SkipGraph(SkipGraphNode, Overlay):
         if walk.best == self.node:
             self.deliver(message, walk.sure and self.stabiliser.linked)
         elif walk.best not in suspects:
-            self.forward(walk.best, message, walk._replace(ended=True).notes)
+            self.forward(walk.best, message, replace(walk, ended=True).notes)
 
     def _peers_sharing(self, target: int, digits: int) -> list[int]:
         return [peer for peer, vector in self.peers().items() if self.alphabet.shared(vector, target) >= digits]
 
     def _closer_peer(self, target: int, level: int) -> int | None:
-        closer = None
-        for peer, descriptor in self.table.descriptors.items():
-            shared = self.alphabet.shared(descriptor.vector, target)
-            if shared > level and peer not in self.watch.suspects:
-                closer, level = peer, shared
+        closer, reach = None, self.alphabet.reach(level + 1)
+        for peer, vector in self.peers().items():
+            if vector ^ target < reach and peer not in self.watch.suspects:
+                closer, reach = peer, self.alphabet.reach(self.alphabet.shared(vector, target) + 1)
         return closer
 
     def _rings(self) -> list[tuple[int, int]]:

@@ -9,16 +9,18 @@ the highest that it shares, and a peer that gives no link costs one bisection a 
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 from zlib import crc32
 
 from topologies.overlays.skipgraph.keys import Key, NodeDescriptor, owner
-from topologies.overlays.skipgraph.vectors import BITS, Alphabet
+from topologies.overlays.skipgraph.vectors import Alphabet
 
 Row = list[Key]
 """The links of one virtual node: left at level 0, right at level 0, left at level 1, and so on."""
 LEFT, RIGHT = 0, 1
+Place = tuple[int, int, Key]
+"""A row, a side, and the peer's key that belongs there in the highest ring that holds both nodes."""
 
 
 class Table:
@@ -38,11 +40,14 @@ class Table:
         self.own = frozenset(me.keys)
         self.rows = self._rows_from_scratch()
         self._link_digests: dict[int, int] = {}
+        self._last_places: dict[int, list[Place]] = {}
+        """Of each neighbour, as last seen. An arrival can only take some away, so its other keys need no new look."""
         self._kept_ring: _Ring | None = None
 
     def copy(self) -> "Table":
         twin = Table(self.me, self.alphabet)
         twin.descriptors, twin.rows = self.descriptors.copy(), [row.copy() for row in self.rows]
+        twin._last_places = self._last_places.copy()
         return twin
 
     def shared(self, descriptor: NodeDescriptor) -> int:
@@ -55,7 +60,7 @@ class Table:
 
     def gives_link(self, descriptor: NodeDescriptor) -> bool:
         level = self.shared(descriptor)
-        return level > self.top_level or any(self._places_for(descriptor, level))
+        return level > self.top_level or bool(self._places_for(descriptor, level))
 
     def add(self, descriptor: NodeDescriptor) -> list[NodeDescriptor]:
         """Link to a new peer wherever it is the closest. Returns the peers that lost a link to it."""
@@ -63,8 +68,10 @@ class Table:
         if (new_levels := top - self.top_level) > 0:
             for place, row in enumerate(rows):
                 row += (keys[place - 1], keys[place + 1 - len(keys)]) * new_levels
+        if not (places := self._places_for(descriptor, top)):
+            return []
         passed_over: set[Key] = set()
-        for place, side, key in self._places_for(descriptor, top):
+        for place, side, key in places:
             row, mine = rows[place], keys[place]
             for column in range(2 * top + side, -1, -2):
                 if not (_is_between(mine, key, row[column]) if side else _is_between(row[column], key, mine)):
@@ -73,7 +80,7 @@ class Table:
                 row[column] = key
         if not passed_over:
             return []
-        self.descriptors[descriptor.node] = descriptor
+        self.descriptors[descriptor.node], self._last_places[descriptor.node] = descriptor, places
         self.derived.clear()
         if self._kept_ring:
             self._kept_ring.insert(descriptor.keys, top)
@@ -81,7 +88,7 @@ class Table:
         displaced = [self.descriptors[peer] for peer in sorted(peers)]
         for other in displaced:
             self._link_digests.pop(other.node, None)
-            if not any(self._places_for(other, self.shared(other))):
+            if not self._places_of(other):
                 self._take_out(other)
         return displaced
 
@@ -89,7 +96,7 @@ class Table:
         """Drop a neighbour. Returns the peers whose links are now guesses, with the digests that they had before."""
         gone, ring = self.descriptors[peer], self._ring
         top = self.shared(gone)
-        vacated = [(self.rows[place], side, key) for place, side, key in self._places_for(gone, top)]
+        vacated = [(self.rows[place], side, key) for place, side, key in self._places_of(gone)]
         self._take_out(gone)
         heirs: list[tuple[Row, int, Key]] = []
         for row, side, key in vacated:
@@ -106,18 +113,18 @@ class Table:
                 del row[columns:]
         for other in peer, *guessed:
             self._link_digests.pop(other, None)
+            self._last_places.pop(other, None)
         self.derived.clear()
         return digests
 
     def link_digest(self, peer: int) -> int:
         """A checksum of the links between this node and `peer`. Both get the same if and only if they agree."""
         if peer not in self._link_digests and (descriptor := self.descriptors.get(peer)):
-            digest, top = 1 + self.me.version + descriptor.version, self.shared(descriptor)
-            for place, side, key in self._places_for(descriptor, top):
-                row, mine = self.rows[place], self.keys[place]
-                if row[2 * top + side] == key:
-                    lowest_level = row[side::2].index(key)  # They are linked at every shared level above it too.
-                    digest += crc32(mine + key if side else key + mine, lowest_level)
+            digest = 1 + self.me.version + descriptor.version
+            for place, side, key in self._places_of(descriptor):
+                mine = self.keys[place]
+                lowest_level = self.rows[place][side::2].index(key)  # They are linked at every shared level above too.
+                digest += crc32(mine + key if side else key + mine, lowest_level)
             self._link_digests[peer] = digest
         return self._link_digests.get(peer, 0)
 
@@ -139,7 +146,7 @@ class Table:
         """Which of the own keys have a link to `peer`."""
         if (descriptor := self.descriptors.get(peer)) is None:
             return []
-        return sorted({place for place, _, _ in self._places_for(descriptor, self.shared(descriptor))})
+        return sorted({place for place, _, _ in self._places_of(descriptor)})
 
     def peers_beside(self, descriptor: NodeDescriptor, rows: Sequence[int] = ()) -> set[int]:
         """The neighbours next to another node's keys, or to those of its `rows`, in each ring that holds both nodes."""
@@ -151,25 +158,33 @@ class Table:
 
     def peers_sharing(self, descriptor: NodeDescriptor, digits: int) -> set[int]:
         """The neighbours whose vectors start with as many of another node's digits."""
-        vector, bound = descriptor.vector, 1 << max(0, BITS - max(0, digits) * self.alphabet.digit_bits)
-        return {peer for peer, other in self.descriptors.items() if other.vector ^ vector < bound} - {descriptor.node}
+        vector, reach = descriptor.vector, self.alphabet.reach(digits)
+        return {peer for peer, other in self.descriptors.items() if other.vector ^ vector < reach} - {descriptor.node}
 
-    def _places_for(self, descriptor: NodeDescriptor, level: int) -> Iterator[tuple[int, int, Key]]:
-        """The row, side and key wherever a peer's key is the link at this level, or is closer than it."""
+    def _places_for(self, descriptor: NodeDescriptor, level: int) -> list[Place]:
+        """Wherever a peer's key is the link at this level, or is closer than it."""
         keys, rows, left, right = self.keys, self.rows, 2 * level + LEFT, 2 * level + RIGHT
-        count = len(keys)
+        count, places = len(keys), []
         for key in descriptor.keys:
             after = bisect_left(keys, key) % count
             first, last = rows[after - 1][right], rows[after][left]
             if first < key < last:
                 continue  # As most are, it is out of sight between the links of two own keys.
             if key == first or _is_between(keys[after - 1], key, first):
-                yield (after - 1) % count, RIGHT, key
+                places.append(((after - 1) % count, RIGHT, key))
             if key == last or _is_between(last, key, keys[after]):
-                yield after, LEFT, key
+                places.append((after, LEFT, key))
+        return places
+
+    def _places_of(self, neighbour: NodeDescriptor) -> list[Place]:
+        """Wherever a neighbour's key is the link."""
+        rows, top = self.rows, self.shared(neighbour)
+        places = self._last_places.get(neighbour.node) or self._places_for(neighbour, top)
+        places = self._last_places[neighbour.node] = [at for at in places if rows[at[0]][2 * top + at[1]] == at[2]]
+        return places
 
     def _take_out(self, descriptor: NodeDescriptor) -> None:
-        del self.descriptors[descriptor.node]
+        del self.descriptors[descriptor.node], self._last_places[descriptor.node]
         if self._kept_ring:
             self._kept_ring.delete(descriptor.keys)
 
@@ -206,7 +221,7 @@ class _Ring:
     def insert(self, keys: Iterable[Key], level: int) -> None:
         for key in keys:
             place = bisect_left(self._keys, key)
-            self._keys.insert(place, key)
+            self._keys[place:place] = (key,)  # Unlike `insert`, this moves the rest in one go.
             self._levels.insert(place, level)
 
     def delete(self, keys: Iterable[Key]) -> None:

@@ -18,6 +18,10 @@ class Alphabet:
         """The length of the common prefix, which is the highest level whose ring holds both."""
         return (BITS - (one ^ other).bit_length()) // self.digit_bits
 
+    def reach(self, digits: int) -> int:
+        """Two vectors share this many digits if their XOR is below the result."""
+        return 1 << max(0, BITS - max(0, digits) * self.digit_bits)
+
     def prefix(self, vector: int, length: int) -> int:
         return vector >> max(0, BITS - length * self.digit_bits)
 
