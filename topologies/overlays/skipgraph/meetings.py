@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from topologies.common.messages import Message
 from topologies.overlays.skipgraph.keys import NodeDescriptor
 from topologies.overlays.skipgraph.table import Table
+from topologies.overlays.skipgraph.vectors import BITS
 
 
 class Meet(Message, frozen=True):
@@ -12,6 +13,7 @@ class Meet(Message, frozen=True):
 
     descriptor: NodeDescriptor
     top_level: int
+    """Of the ring in which the sender wants to meet everybody."""
     link_digest: int
     """Of the links that the sender expects to have with the receiver."""
     rows: list[int]
@@ -28,6 +30,7 @@ class Welcome(Message, frozen=True):
     hints: list[NodeDescriptor]
     """Whom the receiver displaced, who is in its upper rings and, if the digests differ, who is beside its keys."""
     link_digest: int
+    joined: bool
     sent_at: float
     rumours: tuple[int, ...]
     passive_peers: list[int]
@@ -55,9 +58,15 @@ class Plan:
         self._table = table
         self.expected = table
         """The real table, until a hint would change it."""
+        self.ceiling = BITS
+        """Rings above this level do not count as the top."""
         self._top_ring: dict[int, NodeDescriptor] = {}
         """Hinted members of the highest ring, who are all to be met, whether or not they give a link."""
         self._weighed: set[int] = set()
+
+    @property
+    def top_level(self) -> int:
+        return min(self.expected.top_level, self.ceiling)
 
     def unweighed(self, hints: Iterable[NodeDescriptor]) -> list[NodeDescriptor]:
         weighed, known, me = self._weighed, self._table.descriptors, self._table.me.node
@@ -69,7 +78,7 @@ class Plan:
             self.expected = self._table.copy()
         if self.expected is not self._table and hint.node not in self.expected.descriptors:
             self.expected.add(hint)
-        if self.expected.shared(hint) >= self.expected.top_level:
+        if self.expected.shared(hint) >= self.top_level:
             self._top_ring[hint.node] = hint
 
     def confirm(self, descriptor: NodeDescriptor) -> None:
@@ -98,7 +107,7 @@ class Plan:
     def strangers(self) -> set[int]:
         """The peers that it wants and the real table lacks."""
         if self._top_ring:
-            shared, top_level = self.expected.shared, self.expected.top_level
+            shared, top_level = self.expected.shared, self.top_level
             self._top_ring = {peer: hint for peer, hint in self._top_ring.items() if shared(hint) >= top_level}
         elif self.expected is self._table:
             return set()

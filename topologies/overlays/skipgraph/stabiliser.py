@@ -6,7 +6,8 @@ give it a link, and is done when each peer's checksum equals its own. Since a ta
 known, this needs no lock and no order, and any message may be lost or repeated.
 
 - Only a peer that has been heard first-hand enters the table, so dead descriptors cannot circulate.
-- A node meets everybody in its top ring, as nothing else shows that no one shares a longer prefix with it.
+- A node meets everybody in its top ring, as nothing else shows that no one shares a longer prefix with it. If only
+  newcomers are in that ring, they may have missed its other members together, so it does the same further down.
 - Nothing waits for a silent peer to be given up. The others are met meanwhile, and a dispute that is due to it ends
   when the other side drops it and comes looking for the next node.
 """
@@ -21,6 +22,7 @@ from topologies.common.recent import Recent
 from topologies.overlays.skipgraph.keys import NodeDescriptor
 from topologies.overlays.skipgraph.meetings import Meet, Nudge, Plan, Welcome, hints_for
 from topologies.overlays.skipgraph.table import Table
+from topologies.overlays.skipgraph.vectors import BITS
 
 MAX_OPEN_MEETINGS = 8
 """Hints improve as answers come in, so meeting everybody at once would meet many in vain."""
@@ -68,6 +70,8 @@ class Stabiliser:
         self._put_off: dict[int, Timer] = {}
         self._above: set[int] = set()
         """The hinted peers that would be in the top ring or above it."""
+        self._vouched_level = 0
+        """The highest ring in which it has met a node that had joined."""
         owner.handle(Meet, self._on_meet)
         owner.handle(Welcome, self._on_welcome)
         owner.handle(Nudge, lambda sender, _: self.doubt([sender]))
@@ -134,9 +138,9 @@ class Stabiliser:
             self.doubt([peer])
 
     def _meet(self, peer: int) -> None:
-        table, watch = self._plan.expected, self._watch
+        table, top_level, watch = self._plan.expected, self._plan.top_level, self._watch
         digest, rows = table.link_digest(peer), table.rows_with(peer) if self.linked else []
-        meet = Meet(table.me, table.top_level, digest, rows, self.linked, self._host.now, watch.rumours())
+        meet = Meet(table.me, top_level, digest, rows, self.linked, self._host.now, watch.rumours())
         self._host.send(peer, meet)
         self._stop_waiting_for(peer)
         self._awaited[peer] = self._host.after(watch.rtt.ack_timeout_s, self._on_silence, peer)
@@ -148,13 +152,14 @@ class Stabiliser:
         table, watch = self.table, self._watch
         watch.clear(sender)
         is_new = sender not in table.descriptors
-        displaced = self._adopt(meet.descriptor, nudge=meet.joined)
+        displaced = self._adopt(meet.descriptor, meet.joined, nudge=meet.joined)
         link_digest = table.link_digest(sender)
         agrees = link_digest == meet.link_digest != 0
         is_on_top = table.shared(meet.descriptor) == table.top_level
         hints = hints_for(meet, table, displaced, agrees)
         passive_peers = self._passive_view.everyone() if meet.top_level < 0 else []
-        self._host.send(sender, Welcome(table.me, hints, link_digest, meet.sent_at, watch.rumours(), passive_peers))
+        welcome = Welcome(table.me, hints, link_digest, self.linked, meet.sent_at, watch.rumours(), passive_peers)
+        self._host.send(sender, welcome)
         if agrees and self.doubted.get(sender) is not None:
             self.doubted[sender] = link_digest
         elif is_new and self.doubted and link_digest and (is_on_top or not agrees):
@@ -172,7 +177,7 @@ class Stabiliser:
         self._stop_waiting_for(sender)
         self._watch.clear(sender)
         self._met.add(sender)
-        self._adopt(welcome.descriptor, nudge=True)
+        self._adopt(welcome.descriptor, welcome.joined, nudge=True)
         self.doubted[sender] = welcome.link_digest
         self._watch.hear(welcome.rumours)
         self._passive_view.hear_of(welcome.passive_peers)
@@ -180,8 +185,10 @@ class Stabiliser:
         self._on_met(welcome.descriptor)
         self._advance()
 
-    def _adopt(self, descriptor: NodeDescriptor, nudge: bool) -> list[NodeDescriptor]:
+    def _adopt(self, descriptor: NodeDescriptor, has_joined: bool, nudge: bool) -> list[NodeDescriptor]:
         """Link to a peer that has spoken for itself. Returns those that it displaces."""
+        if has_joined and not self.linked:
+            self._vouched_level = max(self._vouched_level, self.table.shared(descriptor))
         if (known := self.table.descriptors.get(descriptor.node)) is not None:
             if known.version >= descriptor.version:
                 return []
@@ -189,7 +196,7 @@ class Stabiliser:
         displaced = self.table.add(descriptor)
         self._plan.confirm(descriptor)
         # A newcomer meets the displaced peers itself. Two halves that merge have to be told.
-        if nudge and self.linked:
+        if nudge:
             for other in displaced:
                 if other.node not in self.doubted:
                     self._host.send(other.node, Nudge())
@@ -286,7 +293,12 @@ class Stabiliser:
         if self.linked or not self._has_started or self._awaited or self.bootstrap.is_seeking:
             return
         may_leave_some = bool(self.table.descriptors) and not self._watch.is_calm
-        if not self.doubted or (may_leave_some and all(map(self._is_past_help, self.doubted))):
+        if self.doubted and not (may_leave_some and all(map(self._is_past_help, self.doubted))):
+            return
+        if (level := self._vouched_level) < self.table.top_level:
+            self._plan.ceiling, self._vouched_level = level, BITS
+            self.doubt(self.table.peers_sharing(self.table.me, level))
+        else:
             self.linked = True
             self._on_linked()
 

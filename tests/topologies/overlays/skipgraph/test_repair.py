@@ -183,3 +183,12 @@ def test_a_sweep_that_meets_a_dead_node_starts_over_and_finds_all_the_others():
         network.kill(5)
         result = search(network, ".", is_pattern=True).result
         assert (result.outcome, set(result.deliveries)) == ("complete", set(range(12)) - {5})
+
+
+@pytest.mark.parametrize(
+    "seed", [2, 9, 76, 115], ids=["own upper ring", "own upper ring too", "displaced unawares", "displaced too"]
+)
+def test_many_newcomers_at_once_leave_no_link_for_the_probes_to_mend(seed):
+    network, upkeep = {"latency_ms": 20, "jitter_ms": 5}, {"concurrent_joins": 64, "settle_timeout_s": 3}
+    rows = run(methods=["skipgraph"], seed=seed, lookups={"count": 0}, network=network, upkeep=upkeep)
+    assert (rows.info.verdict, rows.info.problems) == ("valid", [])
