@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from topologies.common.backpressure import Backpressure
 from topologies.common.failure_detector import FailureDetector
-from topologies.common.messages import UPKEEP, Message, Routed
+from topologies.common.messages import UPKEEP, WANTS_ACK, Message, Routed
 from topologies.common.protocol import Protocol, Timer
 from topologies.common.recent import Recent
 
@@ -50,7 +50,7 @@ class HopAcks:
 
     def accept(self, sender: int, message: Routed) -> bool:
         """Acknowledge `message` if it asks for that. False if it has been here already."""
-        if not message.ack_id:
+        if message.ack_id in (0, WANTS_ACK):
             return True
         self._host.send(sender, Ack(message.ack_id))
         return self._received.is_new((sender, message.ack_id))

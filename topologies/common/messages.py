@@ -8,7 +8,7 @@ from msgspec import Struct, StructMeta
 UPKEEP = 0
 """The query number of a message that is not a query message."""
 WANTS_ACK = -1
-"""The `ack_id` with which a message starts if every hop is to acknowledge it."""
+"""The `ack_id` of a message whose hops are to be acknowledged from the next one on."""
 
 
 class _Tagged(StructMeta):

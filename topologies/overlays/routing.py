@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from topologies.common.failure_detector import FailureDetector
 from topologies.common.hop_acks import HopAcks
-from topologies.common.messages import UPKEEP, Routed
+from topologies.common.messages import UPKEEP, WANTS_ACK, Routed
 from topologies.common.protocol import Host, Links, Profile, Protocol, Result, Settings
 from topologies.overlays.key_space import KeySpace, in_hex
 
@@ -115,12 +115,13 @@ class Overlay(Protocol):
 
         An overloaded link is spared the acknowledgements, and a query's repeats if their first copy is likely queued.
         """
-        if message.ack_id and self.watch.is_slow(peer):
-            self.watch.probe(peer)
-            if message.query == UPKEEP and message.purpose != "upkeep" and self.watch.is_far_behind(peer):
-                return
-            message = replace(message, ack_id=0)
-        self.hop_acks.forward(peer, replace(message, hops=message.hops + 1, notes=notes), message.query, self.detour)
+        message = replace(message, hops=message.hops + 1, notes=notes)
+        if not (message.ack_id and self.watch.is_slow(peer)):
+            self.hop_acks.forward(peer, message, message.query, self.detour)
+            return
+        self.watch.probe(peer)
+        if not (message.query == UPKEEP and message.purpose != "upkeep" and self.watch.is_far_behind(peer)):
+            self.hop_acks.backpressure.send(peer, replace(message, ack_id=WANTS_ACK), message.query)
 
     def detour(self, message: Addressed) -> None:
         self.step(replace(message, hops=message.hops - 1, query=UPKEEP, notes=()))

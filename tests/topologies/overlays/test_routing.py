@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from skipyard.fuzzing import faults_found, how_to_replay
 from tests.support import ask, network_of, run, settle
 from topologies.common.failure_detector import Overloaded
+from topologies.common.hop_acks import Ack
 from topologies.common.messages import UPKEEP, WANTS_ACK
 from topologies.overlays.chord.overlay import SuccessorSpace
 from topologies.overlays.kademlia.buckets import XorSpace
@@ -96,13 +97,27 @@ def test_lookups_and_pairings_are_exact_on_processes_and_again_after_churn():
 
 @pytest.mark.parametrize(
     ("query", "backlog_s", "ack_ids"),
-    [(2, 2.0, [0]), (UPKEEP, 2.0, []), (UPKEEP, 0.05, [0])],
+    [(2, 2.0, [WANTS_ACK]), (UPKEEP, 2.0, []), (UPKEEP, 0.05, [WANTS_ACK])],
     ids=["first try", "repeat", "repeat to a queue that is soon empty"],
 )
 def test_an_overloaded_peer_is_spared_acknowledgements_and_repeats(query, backlog_s, ack_ids, monkeypatch):
     with network_of("chord", 2, bootstrap="preload") as network:
         overlay, sent = network.engine.nodes[0].protocol.overlay, []
         overlay.handlers[Overloaded](1, Overloaded(backlog_s))
-        monkeypatch.setattr(overlay.hop_acks, "forward", lambda peer, message, *_: sent.append(message.ack_id))
+        monkeypatch.setattr(overlay.hop_acks.backpressure, "send", lambda _, message, __: sent.append(message.ack_id))
         overlay.forward(1, Lookup(2, 0, target=0, query=query, ack_id=WANTS_ACK))
     assert sent == ack_ids
+
+
+def test_only_the_hop_to_an_overloaded_peer_goes_unacknowledged():
+    with network_of("chord", 40, bootstrap="preload") as network:
+        overlays = {node: runtime.protocol.overlay for node, runtime in network.engine.nodes.items()}
+        routes = (ask(network, network.workload.request(0, overlay.id)) for overlay in overlays.values())
+        hops = next(sorted(route.edges, key=lambda edge: edge[2]) for route in routes if len(route.edges) >= 3)
+        overlays[0].handlers[Overloaded](hops[0][1], Overloaded(0.05))
+        acknowledged = []
+        for node, overlay in overlays.items():
+            overlay.handlers[Ack] = lambda sender, _, node=node: acknowledged.append((node, sender))
+        overlays[0].route(Lookup(99, 0, target=overlays[hops[-1][1]].id, ack_id=WANTS_ACK))
+        network.sleep(0.1)
+    assert sorted(acknowledged) == sorted((sender, to) for sender, to, _ in hops[1:])
