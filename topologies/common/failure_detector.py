@@ -20,6 +20,7 @@ from topologies.common.rumours import Rumours
 PINGS_TO_GIVE_UP = 6
 QUICK_PINGS = 3
 """The first few wait only as long as a hop does. The rest share what is left of the failure timeout."""
+PINGS_TO_SEEM_DEAD_IF_LOSSY = 5
 PINGS_TO_CONFIRM_RUMOUR = 2
 SWIFT_SHARE_OF_RETRY = 0.1
 SLOW_TIMEOUTS_EXCUSED = 6
@@ -86,6 +87,8 @@ class FailureDetector:
         self.suspects: dict[int, int] = {}
         """Peers that routing should avoid, with the pings that each has missed."""
         self._pinged: dict[int, Timer] = {}
+        self._pings_to_seem_dead = QUICK_PINGS
+        """More, once a peer that missed a ping has turned out to be alive."""
         self._rumours = Rumours(owner.host, owner.settings)
         self.notices: dict[int, _Notice] = {}
         """By the peers that have said they are overloaded."""
@@ -116,8 +119,8 @@ class FailureDetector:
         return self._rumours.are_fresh
 
     def seems_dead(self, peer: int) -> bool:
-        """It has missed the quick pings where nodes come and go, so a query need not wait until it is given up."""
-        return self.suspects.get(peer, 0) >= QUICK_PINGS and self.expects_failures
+        """It has missed a few pings where nodes come and go, so a query need not wait until it is given up."""
+        return self.suspects.get(peer, 0) >= self._pings_to_seem_dead and self.expects_failures
 
     # Probing
 
@@ -172,6 +175,8 @@ class FailureDetector:
         self.hear(ping.rumours)
 
     def _on_pong(self, sender: int, pong: Pong) -> None:
+        if self.suspects.get(sender):
+            self._pings_to_seem_dead = PINGS_TO_SEEM_DEAD_IF_LOSSY
         if pong.is_overloaded:
             self._excuse(sender, self.notices[sender].backlog_s if sender in self.notices else 0.0)
         else:

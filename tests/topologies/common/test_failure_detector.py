@@ -100,3 +100,19 @@ def test_a_silent_peer_seems_dead_soon_but_is_given_up_only_after_the_failure_ti
             network.sleep(wait_s)
             seen.append((node.watch.seems_dead(1), node.neighbours))
         assert seen == [(False, [1]), (True, [1]), (True, [1]), (False, [])]
+
+
+def test_a_node_that_has_seen_pings_get_lost_is_slower_to_take_a_peer_for_dead():
+    with network_of("name-id", 3, bootstrap="preload") as network:
+        watch = network.engine.nodes[0].protocol.watch
+        network.leave(2)
+        seen = []
+        for silence_s in 0.8, 0.8, 2.5:
+            network.partition(frozenset({1}))
+            watch.suspect(1)
+            network.sleep(silence_s)
+            seen.append(watch.seems_dead(1))
+            network.heal(frozenset({1}))
+            assert network.wait(lambda: not watch.suspects, 5)
+            watch.announce(99)
+        assert seen == [True, False, True]
