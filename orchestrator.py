@@ -1,5 +1,7 @@
 """Conducts one run: start the nodes, give them labels, run the workloads, inject churn, collect and check."""
 
+from collections.abc import Callable
+
 from emulator import interrupts
 from emulator.errors import RunFailed, failures_as
 from emulator.measure.fidelity import fidelity_warnings
@@ -14,8 +16,21 @@ from emulator.run.steps import churning, joining, querying, settling
 PATIENCE_S = 3.0
 """How long an interrupted run may take to reach a safe place."""
 
+RunMethod = Callable[[Plan, Method, Recorder, Progress], None]
 
-def conduct(plan: Plan, recorder: Recorder, progress: Progress = no_progress) -> None:
+
+def run_method(plan: Plan, method: Method, recorder: Recorder, progress: Progress) -> None:
+    with Network(plan, method, recorder) as network:
+        phases = Phases(network, progress)
+        build(phases)
+        query_in_peace(phases)
+        if plan.schedule.duration_s:
+            churn(phases)
+            recover(phases)
+    progress(method.name, "done", 1, 1)
+
+
+def conduct(plan: Plan, recorder: Recorder, progress: Progress = no_progress, run: RunMethod = run_method) -> None:
     """However the run ends, its nodes are gone afterwards and `recorder.info` says how it went.
 
     A run that is cut short raises `RunFailed` or `KeyboardInterrupt`, and nothing else.
@@ -26,7 +41,7 @@ def conduct(plan: Plan, recorder: Recorder, progress: Progress = no_progress) ->
         try:
             for method in plan.methods:
                 with interrupts.deferred(PATIENCE_S), failures_as(RunFailed, f"The run of {method.name}"):
-                    run_method(plan, method, recorder, progress)
+                    run(plan, method, recorder, progress)
             info.status = "complete"
         except KeyboardInterrupt as interrupt:
             info.status = "interrupted"
@@ -40,17 +55,6 @@ def conduct(plan: Plan, recorder: Recorder, progress: Progress = no_progress) ->
             info.verdict = "invalid" if info.problems else "valid" if info.status == "complete" else "unknown"
             info.warnings += fidelity_warnings(info)
             recorder.close()
-
-
-def run_method(plan: Plan, method: Method, recorder: Recorder, progress: Progress) -> None:
-    with Network(plan, method, recorder) as network:
-        phases = Phases(network, progress)
-        build(phases)
-        query_in_peace(phases)
-        if plan.schedule.duration_s:
-            churn(phases)
-            recover(phases)
-    progress(method.name, "done", 1, 1)
 
 
 def build(phases: Phases) -> None:

@@ -14,7 +14,7 @@ from emulator.output.records import RunInfo
 from emulator.output.runfolder import FolderLost, RunFolder
 from emulator.progress import Progress, no_progress
 from emulator.run.plan import Plan
-from orchestrator import conduct
+from orchestrator import RunMethod, conduct, run_method
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,13 +34,18 @@ def fresh_folder(kind: str) -> Path:
 
 
 def run_plan(
-    plan: Plan, out: Path, progress: Progress = no_progress, figures: bool = True, shared_inputs: Path | None = None
+    plan: Plan,
+    out: Path,
+    progress: Progress = no_progress,
+    figures: bool = True,
+    shared_inputs: Path | None = None,
+    run: RunMethod = run_method,
 ) -> tuple[RunInfo, "pd.DataFrame"]:
     """Returns what `run.json` and `summary.csv` hold. A run that is cut short gets a report too, and then raises."""
     with interrupts.deferred():
         folder = RunFolder(out, plan.scenario, plan.draws, shared_inputs)
         try:
-            conduct(plan, folder, progress)
+            conduct(plan, folder, progress, run)
         except FolderLost:
             raise
         except (KeyboardInterrupt, RunFailed):

@@ -52,14 +52,16 @@ def complain(text: str) -> None:
     err.print(printable(f"skipyard: {text}"), style="red")
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1, console: Console = out
+) -> None:
     """The first `text_columns` are set left, and the rest right."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for place, heading in enumerate(headings):
         table.add_column(printable(heading), justify="left" if place < text_columns else "right", overflow="fold")
     for row in rows:
         table.add_row(*(printable(str(cell)) for cell in row))
-    out.print(table, soft_wrap=False)
+    console.print(table, soft_wrap=False)
 
 
 class Pace:

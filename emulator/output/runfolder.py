@@ -70,6 +70,28 @@ class Recorder:
         self.save()
 
 
+class Spool(Recorder):
+    """Holds what would have gone into the folder's files, until it is their turn."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._files: dict[str, bytearray] = {}
+
+    def write(self, table: Table, row: object) -> None:
+        self.append(f"{table}.jsonl", _encode(row) + b"\n")
+
+    def append(self, name: str, data: bytes) -> None:
+        self._files.setdefault(name, bytearray()).extend(data)
+
+    def pour_into(self, recorder: Recorder) -> None:
+        for name, data in self._files.items():
+            recorder.append(name, bytes(data))
+        recorder.info.methods |= self.info.methods
+        recorder.info.problems += self.info.problems
+        recorder.info.warnings += self.info.warnings
+        recorder.save()
+
+
 class RunFolder(Recorder):
     """Writes a run's folder. After a write has failed it takes no more rows, so a table never has a hole in it."""
 

@@ -24,8 +24,8 @@ from skipyard.campaign.growth import grown
 from skipyard.campaign.inputs import input_digests
 from skipyard.campaign.job import Ending, Job, carry_out, lost
 from skipyard.campaign.record import read_record, write_record
-from skipyard.campaign.sharing import share_machine
-from skipyard.pool import run_jobs
+from skipyard.workers.pool import run_jobs
+from skipyard.workers.sharing import share_machine
 
 if TYPE_CHECKING:
     from analysis.campaign.results import Results

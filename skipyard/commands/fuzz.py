@@ -10,8 +10,8 @@ from emulator.engines.machine import cores
 from emulator.run.plan import Plan
 from skipyard.commands import options
 from skipyard.fuzzing import faults_found, how_to_replay, method_for, random_scenario
-from skipyard.pool import run_jobs
 from skipyard.terminal import FAILED, progress_bars, say
+from skipyard.workers.pool import run_jobs
 
 
 def command(

@@ -4,8 +4,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from rich.console import Console
 
 from emulator.errors import BadInput
+from skipyard import terminal
 from skipyard.commands import campaign
 from skipyard.terminal import print_table, say
 
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from analysis.options import ReportOptions
+    from analysis.tables import Table
 
 Shown = Annotated[
     list[str] | None, typer.Option("--methods", metavar="A,B", help="Show only these methods, in this order.")
@@ -96,16 +99,33 @@ def print_results(folder: Path, summary: "pd.DataFrame") -> None:
     say(f"Report: {folder / 'report.html'}")
 
 
+def print_interim(folder: Path, method: str) -> None:
+    """One method's lines of the closing table, beside the progress, while the others still run."""
+    from analysis.report import closing
+    from analysis.run import load_run
+    from analysis.summary import summarise
+
+    run = load_run(folder)
+    summary = summarise(run)
+    _print_narrow(closing.comparison(summary[summary["method"] == method]), terminal.err)
+    if run.info.get("problems"):
+        terminal.err.print("A check has failed, so this run will be invalid.", style="red")
+
+
+def _print_narrow(table: "Table", console: Console) -> None:
+    if len(table.rows):
+        # A word to a line keeps the columns as narrow as their numbers.
+        headings = [heading.replace(" ", "\n") for heading in table.rows.columns]
+        print_table(headings, table.rows.to_numpy().tolist(), sum(table.is_text), console)
+
+
 def _print_run(folder: Path, summary: "pd.DataFrame") -> None:
     from analysis.report import closing
     from analysis.run import read_info, timing_warnings
 
     info = read_info(folder)
-    for table in closing.comparison(summary), closing.balance(summary):
-        if len(table.rows):
-            # A word to a line keeps the columns as narrow as their numbers.
-            headings = [heading.replace(" ", "\n") for heading in table.rows.columns]
-            print_table(headings, table.rows.to_numpy().tolist(), text_columns=sum(table.is_text))
+    _print_narrow(closing.comparison(summary), terminal.out)
+    _print_narrow(closing.balance(summary), terminal.out)
     slowed = closing.slowed_clock(summary, info.get("engine"))
     for remark in *closing.caveats(summary), *closing.skew_by_chance(summary), *slowed:
         say(remark)

@@ -1,6 +1,8 @@
 """The command `skipyard run`."""
 
+from contextlib import suppress
 from pathlib import Path
+from time import monotonic
 from typing import Annotated
 
 import typer
@@ -8,11 +10,16 @@ import typer
 from emulator.config.scenario_file import load_scenario
 from emulator.errors import BadInput, RunFailed, failures_as
 from emulator.output.runfolder import FolderLost
+from emulator.progress import Progress
 from emulator.run.plan import Plan
 from skipyard.commands import options
-from skipyard.commands.report import print_results
+from skipyard.commands.report import print_interim, print_results
 from skipyard.running import fresh_folder, run_plan
 from skipyard.terminal import FAILED, complain, progress_bars, say
+from skipyard.workers.ahead import RunAhead, cores_for
+
+INTERIM_PERIOD_S = 15.0
+"""A method that ends sooner than this after the start, or after the last such table, gets none of its own."""
 
 
 def command(
@@ -38,7 +45,8 @@ def command(
         say(note)
     try:
         with progress_bars() as progress:
-            info, summary = run_plan(plan, out, progress)
+            show, ahead = _with_interim_tables(progress, plan, folder), RunAhead(folder, cores_for(plan))
+            info, summary = run_plan(plan, out, show, run=ahead.run_method)
     except KeyboardInterrupt:
         complain(f"Interrupted. {_what_is_left(folder)}")
         raise
@@ -48,6 +56,20 @@ def command(
         raise RunFailed(f"{error}\n{_what_is_left(folder)}") from None
     print_results(out if out.absolute() == folder else folder, summary)
     raise typer.Exit(0 if info.verdict == "valid" else FAILED)
+
+
+def _with_interim_tables(progress: Progress, plan: Plan, folder: Path) -> Progress:
+    before_last, due_s = {method.name for method in plan.methods[:-1]}, monotonic() + INTERIM_PERIOD_S
+
+    def show(method: str, activity: str, done: float, total: float | None) -> None:
+        nonlocal due_s
+        progress(method, activity, done, total)
+        if activity == "done" and method in before_last and monotonic() >= due_s:
+            with suppress(Exception):  # No reason to lose the run. The report will meet the same fault, and name it.
+                print_interim(folder, method)
+            due_s = monotonic() + INTERIM_PERIOD_S
+
+    return show
 
 
 def _what_is_left(folder: Path) -> str:

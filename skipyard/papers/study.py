@@ -15,7 +15,7 @@ from emulator.engines import machine
 from emulator.progress import Progress, no_progress
 from skipyard.papers.claims import Claims
 from skipyard.papers.setup import Setup
-from skipyard.pool import run_jobs
+from skipyard.workers.pool import run_jobs
 
 if TYPE_CHECKING:
     import pandas as pd

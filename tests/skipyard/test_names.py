@@ -16,7 +16,7 @@ def python(folder, script):
 
 def test_a_script_with_one_of_our_names_runs_even_beside_others(tmp_path):
     (tmp_path / "analysis.py").write_text(USES_SKIPYARD)
-    (tmp_path / "node.py").write_text("import skipyard.pool; print(skipyard.pool.die_with.__module__)")
+    (tmp_path / "node.py").write_text("import skipyard.workers.pool; print(skipyard.workers.pool.die_with.__module__)")
     for script, said in ("analysis.py", "complete\n"), ("node.py", "node.orphans\n"):
         ran = python(tmp_path, script)
         assert (ran.stderr, ran.stdout) == ("", said)

@@ -1,7 +1,7 @@
 import pytest
 
 from emulator.config.scenario_file import make_scenario
-from skipyard.campaign.sharing import WORKER_MIB, share_machine
+from skipyard.workers.sharing import WORKER_MIB, share_machine
 
 
 @pytest.fixture

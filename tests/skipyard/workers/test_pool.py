@@ -7,7 +7,7 @@ from operator import call
 import pytest
 
 from emulator.errors import RunFailed
-from skipyard.pool import run_jobs
+from skipyard.workers.pool import run_jobs
 
 
 def test_each_worker_stays_on_its_own_cores():

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import traceback
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from time import monotonic
@@ -32,7 +32,8 @@ STOP_TIMEOUT_S = 10.0
 """How long interrupted workers have before they are killed."""
 
 _BOOTSTRAP = (
-    "import sys; sys.path.insert(0, sys.argv[1]); from skipyard.pool import serve; serve(*map(int, sys.argv[2:]))"
+    "import sys; sys.path.insert(0, sys.argv[1]);"
+    "from skipyard.workers.pool import serve; serve(*map(int, sys.argv[2:]))"
 )
 
 
@@ -55,10 +56,10 @@ def run_jobs(
     if min(workers, len(jobs)) <= 1:
         yield from ((job, work(job)) for job in jobs)
         return
-    waiting, busy = deque(jobs), dict[Connection, tuple[_Worker, Job]]()
-    pool = [_Worker(cores[place] if cores else ()) for place in range(min(workers, len(jobs)))]
+    waiting, busy = deque(jobs), dict[Connection, tuple[Worker, Job]]()
+    pool = [Worker(cores[place] if cores else ()) for place in range(min(workers, len(jobs)))]
 
-    def hand_out(worker: _Worker) -> None:
+    def hand_out(worker: Worker) -> None:
         if waiting:
             job = waiting.popleft()
             busy[worker.begin(work, job)] = worker, job
@@ -79,18 +80,18 @@ def run_jobs(
                 hand_out(worker)
                 yield job, outcome
     finally:
-        _stop(pool)
+        stop_workers(pool)
 
 
-class _Worker:
+class Worker:
     """The parent's handle on one worker. Its process starts with its first job, and again after it has died."""
 
-    def __init__(self, cores: Sequence[int]) -> None:
+    def __init__(self, cores: Sequence[int] = ()) -> None:
         self.process: subprocess.Popen[bytes] | None = None
         self._cores = cores
 
     def begin(self, work: Callable[[Job], object], job: Job) -> Connection:
-        """Returns where the outcome will arrive."""
+        """Returns where the outcome will arrive, paired with the error that the job raised, or with None."""
         with suppress(ConnectionError):  # It has died, which the wait for its outcome will show.
             if self.process is None:
                 self._start()
@@ -121,7 +122,7 @@ class _Worker:
         self._connection.send(sys.path)
 
 
-def _stop(pool: list[_Worker]) -> None:
+def stop_workers(pool: Iterable[Worker]) -> None:
     processes = [worker.process for worker in pool if worker.process is not None]
     deadline = monotonic() + STOP_TIMEOUT_S
     try:
