@@ -9,6 +9,7 @@ from emulator.workloads.base import Workload
 from topologies.overlays.skipgraph.keys import text_of
 from topologies.overlays.skipgraph.node import SkipGraphNode
 from topologies.overlays.skipgraph.vectors import alphabet_of
+from topologies.services.service import link_keeper
 
 MAX_NODES_DRAWN = 32
 RESULTS_BEST_DRAWN = 8
@@ -55,7 +56,7 @@ def messages_of(query: Query, method: str) -> list[MessageRow]:
 
 
 def _graph(workload: Workload) -> list[dict[str, Any]] | None:
-    protocol: type = getattr(workload.protocol, "overlay_type", workload.protocol)
+    protocol = link_keeper(workload.protocol)
     members = workload.members.running()
     if not issubclass(protocol, SkipGraphNode) or len(members) > MAX_NODES_DRAWN:
         return None

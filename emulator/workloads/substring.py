@@ -6,6 +6,7 @@ from random import Random
 
 from emulator.config.scenario import Scenario
 from emulator.errors import BadInput
+from emulator.inputs.formats.cells import without_hash
 from emulator.inputs.labels import MAX_LABEL_LENGTH
 from emulator.workloads.base import Judgement, Request, Workload, sampled
 from emulator.workloads.corpus import Corpus
@@ -35,7 +36,7 @@ def text_query(text: str, is_pattern: bool, keep_case: bool) -> TextQuery:
 
 def word_query(word: str, keep_case: bool) -> TextQuery:
     """Labels have no leading '#', but people write one."""
-    return text_query(word.lstrip("#＃") or word, False, keep_case)
+    return text_query(without_hash(word) or word, False, keep_case)
 
 
 def request_for(query: TextQuery, source: int) -> Request:

@@ -44,8 +44,3 @@ def as_text(text: object) -> str:
     if not isinstance(text, str):
         raise BadInput(f"A word, pattern or label is text, not {text!r}.")
     return text
-
-
-def without_mark(text: object) -> str:
-    """Labels have no leading '#', but people type one."""
-    return as_text(text).lstrip("#＃")

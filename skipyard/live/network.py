@@ -16,6 +16,7 @@ from msgspec.structs import replace
 from emulator.config.scenario import Queries, Scenario
 from emulator.engines import machine
 from emulator.errors import BadInput
+from emulator.inputs.formats.cells import without_hash
 from emulator.inputs.labels import MAX_LABEL_LENGTH
 from emulator.measure import verdict
 from emulator.measure.queries import Query
@@ -36,12 +37,12 @@ from skipyard.live.arguments import (
     paused_member,
     present,
     running_member,
-    without_mark,
 )
 from skipyard.live.keeper import Keeper, KeptNetwork, Setback
 from topologies.common.text.folding import normalise
 from topologies.overlays.routing import Overlay
 from topologies.overlays.skipgraph.node import SkipGraphNode
+from topologies.services.service import link_keeper
 
 MAX_JOINS = 1000
 EXIT_TIMEOUT_S = 10.0
@@ -57,7 +58,7 @@ class LiveNetwork:
         self.method = plan.methods[0].name
         self.notes = plan.notes
         self.looks_up_keys = plan.methods[0].protocol.workload == "lookup"
-        self._overlay: type = getattr(plan.methods[0].protocol, "overlay_type", plan.methods[0].protocol)
+        self._overlay = link_keeper(plan.methods[0].protocol)
         self.is_skip_graph = issubclass(self._overlay, SkipGraphNode)
         self._scenario = plan.scenario
         self._sources = plan.rng("live sources")
@@ -275,7 +276,7 @@ class LiveNetwork:
     def _search(self, text: str, source: int | None, is_pattern: bool, traced: bool = False) -> tuple[Answer, Query]:
         if self.looks_up_keys:
             raise BadInput(f"{self.method} has no index of labels. Use `lookup`, or start pier3+{self.method}.")
-        text = as_text(text) if is_pattern else without_mark(text)
+        text = as_text(text) if is_pattern else without_hash(as_text(text))
         wanted = text_query(text, is_pattern, self._scenario.labels.keep_case)
         return self._ask(lambda _, issuer: request_for(wanted, issuer), source, traced)
 
@@ -309,7 +310,7 @@ class LiveNetwork:
         raise BadInput("No node is running. Join or resume one.")
 
     def _label(self, text: str) -> str:
-        label = normalise(without_mark(text), self._scenario.labels.keep_case)
+        label = normalise(without_hash(as_text(text)), self._scenario.labels.keep_case)
         if not 0 < len(label) <= MAX_LABEL_LENGTH or re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", label):
             raise BadInput(
                 f"{text[:40]!r} cannot be a label. One has 1 to {MAX_LABEL_LENGTH} characters, all printable."

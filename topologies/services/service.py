@@ -69,3 +69,8 @@ class Service(Protocol):
 
     def on_gone(self, peer: int, peer_id: int | None) -> None:
         pass
+
+
+def link_keeper(protocol: type[Protocol]) -> type[Protocol]:
+    """The class that keeps a method's links: its overlay, or else the method itself."""
+    return protocol.overlay_type if issubclass(protocol, Service) else protocol

@@ -1,4 +1,4 @@
-"""Streams the tags out of JSON: posts of Twitter, Mastodon or Bluesky, or lists, groups and records of tags.
+"""Streams the tags out of JSON: posts of Twitter, Mastodon, Bluesky or Nostr, or lists, groups and records of tags.
 
 The parser's events are used and no document is built, so memory stays flat however the posts are wrapped: a
 line each, in an array, or in pages of results. A post that lists a tag in several places uses it once.
@@ -187,11 +187,20 @@ def _union(one: dict[str, int], other: dict[str, int]) -> dict[str, int]:
 def _array_tags(array: Container) -> tuple[str, dict[str, int]]:
     if not array.items:
         return "", {}
+    if _is_nostr_tag(array):
+        kind, *values = array.items
+        return "the events' `t` tags", {without_hash(values[0] if values else kind): 1} if kind == "t" else {}
     if is_tag_name(array.name):
         return f"the key {array.name!r}", _tags_of_items(array)
     if array.name.removesuffix("s") in _TEXT_KEYS and any(map(is_phrase, array.items)):
         return "the posts' text", _tags_of_items(array, are_posts=True)
     return "the list", {} if array.name else _tags_of_items(array)
+
+
+def _is_nostr_tag(array: Container) -> bool:
+    """As in {"kind": 1, "tags": [["t", "owl"], ["p", "3bf0…"]]}, where the first item says what the second is."""
+    event = array.parent.parent if array.parent and array.parent.is_array and array.name == "tags" else None
+    return event is not None and ("pubkey" in event.values or isinstance(event.values.get("kind"), int))
 
 
 def _tags_of_items(array: Container, *, are_posts: bool = False) -> dict[str, int]:

@@ -36,6 +36,8 @@ SHAPES = {
     "group called tags": '{"tags": ["#owl"], "towns": ["#münchen"], "drinks": ["#tea"]}',
     "group called text": '{"birds": "#owl", "text": "#münchen #tea"}',
     "hashtags as keys": '{"#owl": ["ann", "bob"], "#münchen": ["12"], "#tea": []}',
+    "nostr events": '{"kind": 1, "tags": [["t", "owl"], ["p", "3bf0", "wss://a.example"]], "content": "an #owl"}\n'
+    '{"pubkey": "7e", "tags": [["client", "gossip"], ["t", "münchen"], ["t", "tea"]], "content": "hello"}\n',
     "groups in yaml": "birds:\n  - owl\nothers:\n  - münchen\n  - tea\n",
     "printed vector": '[1] "owl"     "münchen"\n[3] "tea"\n',
     "printed array": "array(['owl', 'münchen', 'tea'], dtype=object)\n",
