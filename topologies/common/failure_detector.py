@@ -87,8 +87,8 @@ class FailureDetector:
         self.suspects: dict[int, int] = {}
         """Peers that routing should avoid, with the pings that each has missed."""
         self._pinged: dict[int, Timer] = {}
-        self._pings_to_seem_dead = QUICK_PINGS
-        """More, once a peer that missed a ping has turned out to be alive."""
+        self.has_seen_loss = False
+        """A peer that missed a ping has turned out to be alive, so silence says less."""
         self._rumours = Rumours(owner.host, owner.settings)
         self.notices: dict[int, _Notice] = {}
         """By the peers that have said they are overloaded."""
@@ -120,7 +120,8 @@ class FailureDetector:
 
     def seems_dead(self, peer: int) -> bool:
         """It has missed a few pings where nodes come and go, so a query need not wait until it is given up."""
-        return self.suspects.get(peer, 0) >= self._pings_to_seem_dead and self.expects_failures
+        enough = PINGS_TO_SEEM_DEAD_IF_LOSSY if self.has_seen_loss else QUICK_PINGS
+        return self.suspects.get(peer, 0) >= enough and self.expects_failures
 
     # Probing
 
@@ -176,7 +177,7 @@ class FailureDetector:
 
     def _on_pong(self, sender: int, pong: Pong) -> None:
         if self.suspects.get(sender):
-            self._pings_to_seem_dead = PINGS_TO_SEEM_DEAD_IF_LOSSY
+            self.has_seen_loss = True
         if pong.is_overloaded:
             self._excuse(sender, self.notices[sender].backlog_s if sender in self.notices else 0.0)
         else:

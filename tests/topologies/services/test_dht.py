@@ -1,8 +1,9 @@
 import pytest
 
 from tests.support import network_of, run, search, settle
-from topologies.services.dht.outbox import Outbox
-from topologies.services.dht.replicas import Replicas
+from topologies.services.dht.entry import Entry
+from topologies.services.dht.outbox import Outbox, Put
+from topologies.services.dht.replicas import Replicas, Snapshot
 from topologies.services.substring.index import Listing, Visited
 
 OVERLAYS = ["skipgraph", "chord", "kademlia"]
@@ -209,3 +210,24 @@ def test_retries_do_not_keep_an_overload_going_once_the_burst_is_over():
 def test_answers_are_exact_when_a_third_of_the_nodes_hold_one_tag(method):
     with network_of(method, [["love" if node % 3 == 0 else f"tag{node}"] for node in range(30)]) as network:
         assert set(search(network, "love", source=1).result.deliveries) == set(range(0, 30, 3))
+
+
+def test_a_copy_outlasts_three_lost_snapshots_but_not_an_owner_that_has_other_heirs(monkeypatch):
+    with network_of("pier3", 6, bootstrap="preload", upkeep={"refresh_period_s": 3}) as network:
+        heir = next(node.protocol for node in network.engine.nodes.values() if node.protocol.replica_entries())
+        copies = heir.replica_entries()
+        monkeypatch.setitem(heir.handlers, Snapshot, lambda *_: None)
+        network.sleep(4)
+        assert heir.replica_entries() == copies != []
+        network.sleep(2.1)
+        assert heir.replica_entries() == []
+
+
+@pytest.mark.parametrize("is_lossy", [False, True])
+def test_under_churn_an_insert_that_ends_in_doubt_is_stored_unless_links_are_lossy(is_lossy):
+    with network_of("pier3", 2, bootstrap="preload") as network:
+        node = network.engine.nodes[0].protocol
+        node.overlay.watch.announce(99)
+        node.overlay.watch.has_seen_loss = is_lossy
+        node.overlay.deliver(Put(1, 1, 0.0, "§§§", Entry("§§§", {1: 9.0}, {}), {}, {}, False, target=0), sure=False)
+        assert ("§§§" in node.owned) != is_lossy

@@ -25,6 +25,8 @@ from topologies.services.service import Service
 
 TENDINGS_PER_REFRESH = 3
 TENDINGS_PER_CALM_AUDIT = 3
+TENDINGS_PER_COPY = 5
+"""How long an heir keeps a copy. Each tending renews it, but several snapshots in a row may be lost."""
 HOT_KEYS_SHOWN = 3
 
 
@@ -177,7 +179,8 @@ class DhtNode(Service):
         if self._replicas.is_leaving:
             return  # The origin will send it again.
         # Under churn a doubted link is likely dead, and an audit mends a wrong guess. Otherwise it is likely lossy.
-        if not (sure or put.is_move or put.key in self.owned or self.overlay.watch.expects_failures):
+        watch = self.overlay.watch
+        if not (sure or put.is_move or put.key in self.owned or (watch.expects_failures and not watch.has_seen_loss)):
             return
         if self.reads.inherited is not None and put.is_move:
             self.reads.inherited.add(put.key)
@@ -222,7 +225,7 @@ class DhtNode(Service):
         self.host.after(self._tending_period_s, self.tend)
         for key, entry in list(self.owned.items()):
             self._keep(key, entry.unexpired(self.host.now))
-        self._replicas.drop_older_than(self.settings.refresh_period_s)
+        self._replicas.drop_older_than(TENDINGS_PER_COPY * self._tending_period_s)
         self._replicas.send(self.owned)
         self._tendings_to_audit -= 1
         if not self._tendings_to_audit or not self.overlay.watch.is_calm:
