@@ -153,7 +153,8 @@ class _Cost(NamedTuple):
 
 
 def _cost(method: str, nodes: int, keys: dict[str, Any]) -> _Cost:
-    plan = plan_of(method, nodes, **keys)
+    """On the clock that users' runs have. At a fixed pace, a full machine would set off timeouts and repeats."""
+    plan = plan_of(method, nodes, **keys, **{"clock.dilation": "auto"})
     began_s, cpu_before_s, kernel_before_mib = monotonic(), process_time(), _kernel_mib()
     with phases_of(plan) as phases:
         build(phases)
