@@ -1,5 +1,6 @@
 """What the orchestrator and a node say to each other. None of it is counted, and none of it helps to route."""
 
+import math
 from typing import Any
 
 from msgspec import Struct
@@ -159,6 +160,10 @@ class Usage(Struct, array_like=True, gc=False):
     service_busy_s: float
     queue_max: int
     overflow: int
+
+    @property
+    def was_never_idle(self) -> bool:
+        return self.elapsed_s > 0 and math.isclose(max(self.uplink_busy_s, self.service_busy_s), self.elapsed_s)
 
 
 class Counters(Struct, array_like=True, gc=False):

@@ -33,6 +33,8 @@ class Totals:
     dropped: int = 0
     rejected: int = 0
     overflow: int = 0
+    swamped: int = 0
+    """Reports of nodes that had had no idle moment since their last."""
     query_messages: int = 0
     """Of the queries whose counts are closed."""
     queries: int = 0
@@ -102,7 +104,9 @@ class Ledger:
         totals.upkeep_sent += counters.upkeep_sent
         totals.dropped += counters.dropped
         totals.rejected += counters.rejected
-        totals.overflow += counters.usage.overflow if counters.usage else 0
+        if counters.usage:
+            totals.overflow += counters.usage.overflow
+            totals.swamped += counters.usage.was_never_idle
         for number, tally in counters.by_query.items():
             if query := counting.get(number):
                 query.take(node, tally)

@@ -20,15 +20,17 @@ def settle(phases: Phases) -> bool:
 def await_repair(phases: Phases) -> None:
     """Settle, with samples for the figures and the times to repair.
 
-    When all is right, nodes may still be waiting on the dead and would have queries asked again. So it must
-    be right once more, a failure timeout later.
+    When all is right, nodes may still be waiting on the dead, or working off an overload, and would have queries asked
+    again. So it must be right once more, a failure timeout later, and every queue must have been empty in between.
     """
     network, monitor, upkeep = phases.network, phases.monitor, phases.scenario.upkeep
     deadline_s, was_right = network.now + upkeep.settle_timeout_s, False
     while True:
+        swamped_before = network.ledger.totals.swamped
         is_right = _is_right(phases, monitor.record)
+        has_drained = network.ledger.totals.swamped == swamped_before
         phases.method_info.links_repaired_s, phases.method_info.entries_repaired_s = monitor.repairs.times_s
-        if (is_right and was_right) or network.now >= deadline_s:
+        if (is_right and was_right and has_drained) or network.now >= deadline_s:
             return
         was_right = is_right
         network.sleep(upkeep.failure_timeout_s if is_right else monitor.period_s)
