@@ -70,15 +70,19 @@ class Recorder:
         self.save()
 
 
-class Spool(Recorder):
+class _LineRecorder(Recorder):
+    """Keeps each table as a file of JSON lines."""
+
+    def write(self, table: Table, row: object) -> None:
+        self.append(f"{table}.jsonl", _encode(row) + b"\n")
+
+
+class Spool(_LineRecorder):
     """Holds what would have gone into the folder's files, until it is their turn."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._files: dict[str, bytearray] = {}
-
-    def write(self, table: Table, row: object) -> None:
-        self.append(f"{table}.jsonl", _encode(row) + b"\n")
 
     def append(self, name: str, data: bytes) -> None:
         self._files.setdefault(name, bytearray()).extend(data)
@@ -92,7 +96,7 @@ class Spool(Recorder):
         recorder.save()
 
 
-class RunFolder(Recorder):
+class RunFolder(_LineRecorder):
     """Writes a run's folder. After a write has failed it takes no more rows, so a table never has a hole in it."""
 
     def __init__(
@@ -116,9 +120,6 @@ class RunFolder(Recorder):
         except BaseException:
             self._vacate()
             raise
-
-    def write(self, table: Table, row: object) -> None:
-        self.append(f"{table}.jsonl", _encode(row) + b"\n")
 
     def append(self, name: str, data: bytes) -> None:
         if self._failure is None:
