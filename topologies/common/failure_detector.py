@@ -215,11 +215,14 @@ class FailureDetector:
 
     def is_slow(self, peer: int) -> bool:
         """Whether an overload, at `peer` or here, would explain its silence. Sending again would make that worse."""
+        if peer not in self._held_up_until and peer not in self.notices:
+            return False
         return self._host.now < self._held_up_until.get(peer, -math.inf) or self.says_overloaded(peer)
 
     def answer_timeout_s(self, peer: int) -> float:
         """How long to wait for an answer from `peer` before asking again."""
-        return max(self.rtt.ack_timeout_s, self._settings.failure_timeout_s if self.is_slow(peer) else 0)
+        usual_s = self.rtt.ack_timeout_s
+        return max(usual_s, self._settings.failure_timeout_s) if self.is_slow(peer) else usual_s
 
     def _on_overload(self, holdup: Holdup) -> None:
         """Tell the neighbours before they miss this node, and any other peer as soon as it is kept waiting."""

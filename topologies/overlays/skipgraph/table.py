@@ -8,19 +8,20 @@ Keys that are neighbours in a ring stay so in any higher one that holds both. So
 the highest that it shares, and a peer that gives no link costs one bisection a key.
 """
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable, Sequence
 from typing import Any
 from zlib import crc32
 
 from topologies.overlays.skipgraph.keys import Key, NodeDescriptor, owner
-from topologies.overlays.skipgraph.vectors import Alphabet
+from topologies.overlays.skipgraph.vectors import BITS, Alphabet
 
 Row = list[Key]
 """The links of one virtual node: left at level 0, right at level 0, left at level 1, and so on."""
 LEFT, RIGHT = 0, 1
 Place = tuple[int, int, Key]
 """A row, a side, and the peer's key that belongs there in the highest ring that holds both nodes."""
+NODE_BITS = 32
 
 
 class Table:
@@ -39,24 +40,23 @@ class Table:
         self.keys = me.keys
         self.own = frozenset(me.keys)
         self.rows = self._rows_from_scratch()
+        self.top_level = len(self.rows[0]) // 2 - 1
+        """The highest level with a link, or -1."""
         self._link_digests: dict[int, int] = {}
         self._last_places: dict[int, list[Place]] = {}
         """Of each neighbour, as last seen. An arrival can only take some away, so its other keys need no new look."""
         self._kept_ring: _Ring | None = None
+        self._by_vector: list[int] | None = None
+        """The neighbours' `_vector_and_node` in order, once needed. Those that share a prefix stand together."""
 
     def copy(self) -> "Table":
         twin = Table(self.me, self.alphabet)
         twin.descriptors, twin.rows = self.descriptors.copy(), [row.copy() for row in self.rows]
-        twin._last_places = self._last_places.copy()
+        twin.top_level, twin._last_places = self.top_level, self._last_places.copy()
         return twin
 
     def shared(self, descriptor: NodeDescriptor) -> int:
-        return self.alphabet.shared(self.me.vector, descriptor.vector)
-
-    @property
-    def top_level(self) -> int:
-        """The highest level with a link, or -1."""
-        return len(self.rows[0]) // 2 - 1
+        return (BITS - (self.me.vector ^ descriptor.vector).bit_length()) // self.alphabet.digit_bits
 
     def gives_link(self, descriptor: NodeDescriptor) -> bool:
         level = self.shared(descriptor)
@@ -66,6 +66,7 @@ class Table:
         """Link to a new peer wherever it is the closest. Returns the peers that lost a link to it."""
         keys, rows, top = self.keys, self.rows, self.shared(descriptor)
         if (new_levels := top - self.top_level) > 0:
+            self.top_level = top
             for place, row in enumerate(rows):
                 row += (keys[place - 1], keys[place + 1 - len(keys)]) * new_levels
         if not (places := self._places_for(descriptor, top)):
@@ -84,6 +85,8 @@ class Table:
         self.derived.clear()
         if self._kept_ring:
             self._kept_ring.insert(descriptor.keys, top)
+        if self._by_vector is not None:
+            insort(self._by_vector, _vector_and_node(descriptor))
         peers = set(map(owner, passed_over)) - {self.me.node, descriptor.node}
         displaced = [self.descriptors[peer] for peer in sorted(peers)]
         for other in displaced:
@@ -108,9 +111,9 @@ class Table:
         for row, column, heir in heirs:
             row[column] = heir
         if top == self.top_level:
-            columns = 2 * max(map(self.shared, self.descriptors.values()), default=-1) + 2
+            self.top_level = max(map(self.shared, self.descriptors.values()), default=-1)
             for row in self.rows:
-                del row[columns:]
+                del row[2 * self.top_level + 2 :]
         for other in peer, *guessed:
             self._link_digests.pop(other, None)
             self._last_places.pop(other, None)
@@ -158,8 +161,12 @@ class Table:
 
     def peers_sharing(self, descriptor: NodeDescriptor, digits: int) -> set[int]:
         """The neighbours whose vectors start with as many of another node's digits."""
-        vector, reach = descriptor.vector, self.alphabet.reach(digits)
-        return {peer for peer, other in self.descriptors.items() if other.vector ^ vector < reach} - {descriptor.node}
+        if self._by_vector is None:
+            self._by_vector = sorted(map(_vector_and_node, self.descriptors.values()))
+        ordered, width = self._by_vector, self.alphabet.reach(digits) << NODE_BITS
+        lowest = _vector_and_node(descriptor) & -width
+        sharing = ordered[bisect_left(ordered, lowest) : bisect_left(ordered, lowest + width)]
+        return {both % 2**NODE_BITS for both in sharing} - {descriptor.node}
 
     def _places_for(self, descriptor: NodeDescriptor, level: int) -> list[Place]:
         """Wherever a peer's key is the link at this level, or is closer than it."""
@@ -187,6 +194,8 @@ class Table:
         del self.descriptors[descriptor.node], self._last_places[descriptor.node]
         if self._kept_ring:
             self._kept_ring.delete(descriptor.keys)
+        if self._by_vector is not None:
+            del self._by_vector[bisect_left(self._by_vector, _vector_and_node(descriptor))]
 
     @property
     def _ring(self) -> "_Ring":
@@ -241,6 +250,10 @@ class _Ring:
                 reached = levels[place]
                 found.append(keys[place])
         return found
+
+
+def _vector_and_node(descriptor: NodeDescriptor) -> int:
+    return descriptor.vector << NODE_BITS | descriptor.node
 
 
 def _is_between(low: Key, key: Key, high: Key) -> bool:
