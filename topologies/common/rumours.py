@@ -1,7 +1,6 @@
 """News of departures, which travels on messages that would be sent anyway."""
 
 import math
-from itertools import filterfalse, takewhile
 
 from topologies.common.protocol import Host, Settings
 
@@ -18,6 +17,8 @@ class Rumours:
         self._refuted: dict[int, float] = {}
         """Their subjects have answered since. They are neither told nor believed."""
         self._told: dict[int, float] = {}
+        self._telling: tuple[int, ...] | None = None
+        """The newest of `_told`, until that changes."""
         self._host = host
         self._period_s = settings.probe_period_s
         self._told_s = TOLD_PERIODS * settings.probe_period_s
@@ -36,23 +37,26 @@ class Rumours:
         for heard in self.believed, self._told:
             heard.pop(peer, None)
             heard[peer] = self._latest_at = self._host.now
+        self._telling = None
 
     def hear(self, rumours: tuple[int, ...]) -> list[int]:
         """Returns those that are news."""
-        believed, refuted, now = self.believed, self._refuted, self._host.now
-        unknown = filterfalse(believed.__contains__, rumours)
-        news = [peer for peer in unknown if refuted.get(peer, -math.inf) < now - self._kept_s]
+        believed = self.believed
+        if not (unknown := [peer for peer in rumours if peer not in believed]):
+            return unknown
+        now = self._host.now
+        news = [peer for peer in unknown if self._refuted.get(peer, -math.inf) < now - self._kept_s]
         for peer in news:
             believed[peer] = self._latest_at = now
             if now >= self._retells_from:
-                self._told[peer] = now
+                self._told[peer], self._telling = now, None
         return news
 
     def refute(self, peer: int) -> None:
         if peer in self.believed:
             self._told.pop(peer, None)
             self._refuted.pop(peer, None)
-            self._refuted[peer] = self.believed.pop(peer)
+            self._refuted[peer], self._telling = self.believed.pop(peer), None
 
     def to_tell(self) -> tuple[int, ...]:
         """Also forgets the old ones."""
@@ -60,12 +64,22 @@ class Rumours:
             return ()
         if (now := self._host.now) > self._swept_at + self._period_s / 2:
             self._swept_at = now
-            _forget(self._told, now - self._told_s)
+            if _forget(self._told, now - self._told_s):
+                self._telling = None
             _forget(self.believed, now - self._kept_s)
             _forget(self._refuted, now - self._kept_s)
-        return tuple(self._told)[-MAX_TOLD:]
+        if self._telling is None:
+            self._telling = tuple(self._told)[-MAX_TOLD:]
+        return self._telling
 
 
-def _forget(heard: dict[int, float], before: float) -> None:
-    for peer in list(takewhile(lambda peer: heard[peer] <= before, heard)):
+def _forget(heard: dict[int, float], before: float) -> bool:
+    """Whether any was that old."""
+    old = []
+    for peer, heard_at in heard.items():
+        if heard_at > before:
+            break
+        old.append(peer)
+    for peer in old:
         del heard[peer]
+    return bool(old)

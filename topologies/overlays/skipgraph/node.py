@@ -1,6 +1,7 @@
 """A member of the Skip Graph. Every method on the graph derives from this and adds only its search."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, ClassVar
 
 from msgspec.structs import replace
@@ -17,6 +18,9 @@ from topologies.overlays.skipgraph.ring_check import RingChecker
 from topologies.overlays.skipgraph.stabiliser import Stabiliser
 from topologies.overlays.skipgraph.table import Table
 from topologies.overlays.skipgraph.vectors import alphabet_of
+
+_descriptor = lru_cache(maxsize=4096)(NodeDescriptor)
+"""The checker asks for every member's after each change, and each new one would work out its keys again."""
 
 
 class Goodbye(Message, frozen=True):
@@ -61,7 +65,7 @@ class SkipGraphNode(Protocol):
     @classmethod
     def descriptor_of(cls, profile: Profile) -> NodeDescriptor:
         labels = profile.labels if cls.keyed_by_suffixes else ()
-        return NodeDescriptor(profile.node, profile.vector, profile.number, labels)
+        return _descriptor(profile.node, profile.vector, profile.number, labels)
 
     @classmethod
     def ideal(cls, profiles: Sequence[Profile], settings: Settings) -> Ideal:
