@@ -37,6 +37,8 @@ LONGEST_WAIT_S = 3600.0
 # These are the bare sockets and plain numbers: pyzmq's wrappers and enums cost more than the calls do.
 _DONTWAIT, _MORE_TO_COME = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _POLLIN = int(zmq.POLLIN)
+_ZERO_COPY_RECV = 10
+"""A draft option, which a build may lack. While it is on, every read from a connection allocates a new 18 KiB."""
 
 Decode = Callable[[bytes], Envelope]
 OnMessage = Callable[[Envelope, bytes], None]
@@ -58,6 +60,8 @@ class Sockets:
         self._context = zmq.backend.Context(1)
         # A socket keeps its place while it closes, and a query may go to every node.
         self._context.set(zmq.MAX_SOCKETS, 2 * wiring.most_nodes + 256)
+        with suppress(zmq.ZMQError):
+            self._context.set(_ZERO_COPY_RECV, 0)
         self.epoll = select.epoll()
         self._can_select = self.epoll.fileno() < SELECT_DESCRIPTORS
         self._by_descriptor: dict[int, tuple[Socket, int]] = {}
@@ -149,7 +153,7 @@ class Sockets:
     def close(self) -> None:
         """Returns within `LINGER_MS`, sent or not."""
         for socket, _ in self._by_descriptor.values():
-            socket.close()
+            socket.close(LINGER_MS)
         self._context.term()
 
     def _send_failed(self, to: int, frame: bytes, error: zmq.ZMQError) -> None:
@@ -192,7 +196,6 @@ class Sockets:
 
     def _new(self, kind: int) -> Socket:
         socket = Socket(self._context, kind)
-        socket.set(zmq.LINGER, LINGER_MS)
         socket.set(zmq.SNDHWM, HIGH_WATER_MARK)
         descriptor: int = socket.get(zmq.FD)  # type: ignore[assignment]
         self._by_descriptor[descriptor] = socket, _POLLIN
@@ -205,4 +208,4 @@ class Sockets:
         self.epoll.unregister(descriptor)
         del self._by_descriptor[descriptor], self._closing[dealer]
         self._used.pop(dealer, None)
-        dealer.close()
+        dealer.close(LINGER_MS)
