@@ -16,8 +16,9 @@ class Corpus:
 
     def __init__(self, members: Sequence[Member]) -> None:
         self._members = members
-        self._labels = [label for member in members for label in member.profile.labels]
-        self._holders = [member.node for member in members for _ in member.profile.labels]
+        profiles = [member.profile for member in members]
+        self._labels = [label for profile in profiles for label in profile.labels]
+        self._holders = [profile.node for profile in profiles for _ in profile.labels]
         self._text = "\0".join(self._labels)
         self._ends = list(accumulate(len(label) + 1 for label in self._labels))
         self._occurrences: dict[int, list[int]] = {}

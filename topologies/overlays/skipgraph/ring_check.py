@@ -6,12 +6,14 @@ the ring below, to the next node that belongs in its own ring.
 """
 
 from bisect import bisect_left
+from itertools import pairwise
 
 from topologies.common.messages import Message
 from topologies.common.protocol import Protocol
 from topologies.common.recent import Recent
 from topologies.overlays.skipgraph.keys import Key, owner
 from topologies.overlays.skipgraph.stabiliser import Stabiliser
+from topologies.overlays.skipgraph.table import RIGHT
 
 MAX_RING_CHECKS_REMEMBERED = 256
 CHECKS_PER_LINK = 3
@@ -52,13 +54,9 @@ class RingChecker:
         self._rounds_owed = CHECKS_PER_LINK
 
     def _wraps(self) -> list[Wrap]:
-        table = self._stabiliser.table
-        return [
-            (key, level, row[2 * level + 1])
-            for key, row in zip(table.keys, table.rows, strict=True)
-            for level in range(1, len(row) // 2)
-            if row[2 * level + 1] < key and row[2 * level + 1] != row[2 * level - 1]
-        ]
+        """Each own key but the last has another to its right, in every ring."""
+        key, rights = self._stabiliser.table.keys[-1], self._stabiliser.table.rows[-1][RIGHT::2]
+        return [(key, level, link) for level, (below, link) in enumerate(pairwise(rights), 1) if below != link < key]
 
     def _send_out(self) -> None:
         me = self._stabiliser.table.me

@@ -306,8 +306,9 @@ class RangeNode(SkipGraphNode):
 
     def keys_to_route_by(self) -> list[Key]:
         """The own keys and the links of all virtual nodes, in order."""
-        found = set(self.table.keys)
-        for key, row in zip(self.table.keys, self.table.rows, strict=True):
+        keys, rows = self.table.keys, self.table.rows
+        found = set(keys).union(*rows[1:-1])  # Only the first row's left links and the last row's right links can wrap.
+        for key, row in (keys[0], rows[0]), (keys[-1], rows[-1]):
             found.update(link for link in row[::2] if link < key)
             found.update(link for link in row[1::2] if link > key)
         return sorted(found)
