@@ -101,13 +101,13 @@ def print_results(folder: Path, summary: "pd.DataFrame") -> None:
 
 def print_interim(folder: Path, method: str) -> None:
     """One method's lines of the closing table, beside the progress, while the others still run."""
+    from analysis.options import ReportOptions
     from analysis.report import closing
     from analysis.run import load_run
     from analysis.summary import summarise
 
     run = load_run(folder)
-    summary = summarise(run)
-    _print_narrow(closing.comparison(summary[summary["method"] == method]), terminal.err)
+    _print_narrow(closing.comparison(summarise(ReportOptions((method,)).view(run))), terminal.err)
     if run.info.get("problems"):
         terminal.err.print("A check has failed, so this run will be invalid.", style="red")
 
