@@ -1,8 +1,9 @@
 """Sets the pace of the emulated clock: a fixed factor, or as fast as the nodes can follow.
 
 `auto` is congestion control by delay. *Strain* is the nodes' recent lateness over what is tolerated. Above 1, the clock
-slows in proportion to each new peak, which stops the backlog from growing, and then a little more, which drains it.
-Below 1 it speeds up again, gently, as a sleeping node has worked out its wake-up by the old pace.
+*holds*: it stands still while the nodes work off their backlog, and then goes on a little slower. Below 1 it speeds up
+again, gently, as a sleeping node has worked out its wake-up by the old pace. Slowing alone would have to overshoot to
+drain a backlog, and the cores would idle for seconds afterwards.
 
 What the orchestrator itself brings about needs no feedback. Where links take time, `auto` waits for *chores*, which on
 `sim` take none: a census, preloading, and the start of a newcomer's process. And it slows before the first joins and
@@ -18,10 +19,12 @@ from node.transport.shaping import LinkModel
 
 Dilation = float | Literal["auto"]
 
-PERIOD_S = 0.02
+PERIOD_S = 0.01
 """How often the pace is set, in wall time."""
 LEASE_S = 0.25
 """How long the clock runs on without the orchestrator, in wall time."""
+SHORT_LEASE_S = 2 * PERIOD_S
+"""For `auto` on one machine. Whatever keeps the orchestrator from its core there keeps the nodes from theirs."""
 MAX_SCHEDULE_LAG_S = 0.2
 """The clock waits for an orchestrator that is this far behind its schedule."""
 TOLERATED_LAG_S = 0.025
@@ -31,7 +34,10 @@ MEMORY_S = 0.2
 """What counts as recent, in wall time."""
 MIN_EVENTS = 200
 """A mean is taken over at least this many, so that one late timer does not slow a quiet network."""
-MAX_SLOWING_AT_ONCE = 2.0
+LAST_PERIOD_WEIGHT = 4.0
+"""The strain of the last period alone counts this many times, so that a backlog is met as it begins."""
+MIN_SLOWING, MAX_SLOWING = 1.05, 16.0
+"""By one hold."""
 MAX_DILATION = 1000.0
 LONGEST_CHORE_S = 0.025
 """How far the clock runs into a chore, unless a link's delay is shorter."""
@@ -63,13 +69,16 @@ def strain_of(lateness: Lateness, link_delay_s: float) -> float:
 class Pacer:
     """The orchestrator's side of the clock. It reads no clock itself, and is told the wall time."""
 
-    def __init__(self, dilation: Dilation, link_delay_s: float, wall_s: float) -> None:
+    def __init__(self, dilation: Dilation, link_delay_s: float, wall_s: float, is_local: bool = True) -> None:
         self.pace = Pace(wall_s, dilation=1.0 if dilation == "auto" else dilation)
         self._is_auto = dilation == "auto"
         self._link_delay_s = link_delay_s
         self._seen = self._recent = Lateness()
-        self._peak_strain = 1.0
+        self._holds_until = -math.inf
+        self._slowed_by = 1.0
+        """In the hold that is under way."""
         self._looks_ahead = self._is_auto and link_delay_s > 0
+        self._lease_s = SHORT_LEASE_S if self._looks_ahead and is_local else LEASE_S
 
     def dilation_for(self, messages: int) -> float:
         """The least factor at which this many messages can be handled within a link's delay."""
@@ -85,25 +94,28 @@ class Pacer:
         now, dilation = self.pace.time_at(wall_s), self.pace.dilation
         if self._is_auto:
             ran_s = (now - self.pace.time_s) * dilation  # A clock that has stood still has shown nothing.
-            dilation *= self._slowing(self._strain(lateness, ran_s), ran_s)
+            dilation *= self._react(lateness, wall_s, ran_s)
             dilation = min(max(1.0, at_least, dilation), MAX_DILATION)
-        limit_s = min(now + LEASE_S / dilation, next_step_s + MAX_SCHEDULE_LAG_S)
+        lease_s = 0.0 if wall_s < self._holds_until else self._lease_s
+        limit_s = min(now + lease_s / dilation, next_step_s + MAX_SCHEDULE_LAG_S)
         if self._looks_ahead:
             limit_s = min(limit_s, chore_s + min(LONGEST_CHORE_S, self._link_delay_s))
         self.pace = Pace(wall_s, now, max(now, limit_s), dilation, may_quicken=self._is_auto and dilation > 1)
         return self.pace
 
-    def _strain(self, lateness: Lateness, ran_s: float) -> float:
+    def _react(self, lateness: Lateness, wall_s: float, ran_s: float) -> float:
+        """Begin, prolong or end a hold. Returns what to multiply the factor by."""
         kept, added = math.exp(-ran_s / MEMORY_S), lateness.since(self._seen)
         recent = Lateness(*(kept * old + new for old, new in zip(self._recent, added, strict=True)))
         self._seen, self._recent = lateness, recent
-        return strain_of(recent, self._link_delay_s)
-
-    def _slowing(self, strain: float, ran_s: float) -> float:
-        """What to multiply the factor by."""
-        if strain <= 1:
-            self._peak_strain = 1.0
-            return math.exp(-ran_s / QUICKENING_S)
-        at_once = min(max(1.0, strain / self._peak_strain), MAX_SLOWING_AT_ONCE)
-        self._peak_strain *= at_once
-        return at_once * math.exp(ran_s / QUICKENING_S)
+        strain = strain_of(recent, self._link_delay_s)
+        onset = LAST_PERIOD_WEIGHT * strain_of(added, self._link_delay_s)
+        if max(strain, onset) > 1:
+            self._recent, self._holds_until = Lateness(), wall_s + PERIOD_S / 2
+            # The hold itself cures most of an onset, which therefore counts for little here.
+            before = self._slowed_by
+            self._slowed_by = min(max(before, MIN_SLOWING, strain, math.pow(onset, 1 / 4)), MAX_SLOWING)
+            return self._slowed_by / before
+        if wall_s >= self._holds_until:
+            self._slowed_by = 1.0
+        return math.exp(-ran_s / QUICKENING_S)

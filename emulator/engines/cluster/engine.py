@@ -67,7 +67,7 @@ class ClusterEngine(ForkServerEngine):
         most_connections: int,
         dilation: Dilation = "auto",
     ) -> None:
-        super().__init__(spec, dilation)
+        super().__init__(spec, dilation, is_local=False)
         self._settings = placement.settings
         self._homes = placement.homes(most_nodes)
         self._shares = {home.address.encode(): Share(home, nodes) for home, nodes in Counter(self._homes).items()}

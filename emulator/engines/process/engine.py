@@ -25,8 +25,8 @@ FOUNDING_MESSAGES = 100
 class ForkServerEngine(Engine):
     """Wherever a node is, the fork server there starts and signals it. The clock runs as long as `poll` is called."""
 
-    def __init__(self, spec: NetworkSpec, dilation: Dilation) -> None:
-        self._pacer = Pacer(dilation, usual_delay_s(spec.links), monotonic())
+    def __init__(self, spec: NetworkSpec, dilation: Dilation, is_local: bool = True) -> None:
+        self._pacer = Pacer(dilation, usual_delay_s(spec.links), monotonic(), is_local)
         self._opened = ExitStack()
         self._chores = Chores()
         self._paced_chore_s = math.inf

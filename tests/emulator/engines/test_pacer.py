@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from emulator.engines.pacer import LEASE_S, MAX_SCHEDULE_LAG_S, PERIOD_S, Pacer, usual_delay_s
+from emulator.engines.pacer import LEASE_S, MAX_SCHEDULE_LAG_S, PERIOD_S, SHORT_LEASE_S, Pacer, usual_delay_s
 from node.clock import Lateness
 from node.transport.shaping import LinkModel
 
@@ -39,10 +39,28 @@ def test_the_clock_settles_near_what_the_machine_can_do(needed):
 
 def test_it_slows_for_a_burst_and_speeds_up_again_and_time_never_goes_back():
     steps = follow(lambda time_s: 20 if 2 < time_s < 3 else 0.5, 80)
-    assert max(dilation for *_, dilation in steps) >= 20
+    assert 19 < PERIOD_S * sum(2 < time_s < 3 for time_s, *_ in steps) < 25
     assert max(lag_s for _, lag_s, _ in steps) < 0.25
     assert steps[-1][2] == 1
-    assert all(0 < later[0] - earlier[0] <= PERIOD_S + 1e-9 for earlier, later in pairwise(steps))
+    assert all(0 <= later[0] - earlier[0] <= PERIOD_S + 1e-9 for earlier, later in pairwise(steps))
+
+
+def test_a_brief_surge_is_worked_off_in_a_hold_and_costs_little_more_than_its_work():
+    steps = follow(lambda time_s: 10 if 2 < time_s < 2.03 else 0.5, 10)
+    assert any(later[0] == earlier[0] for earlier, later in pairwise(steps))
+    assert steps[-1][0] > 10 - 3 * 0.3
+
+
+def test_a_hold_slows_the_clock_once_however_long_it_lasts_and_ends_with_the_backlog():
+    pacer = Pacer("auto", link_delay_s=0.02, wall_s=0)
+    paces = [pacer.advance(step * PERIOD_S, Lateness(1000 * step, 50 * step), 1e9) for step in range(1, 20)]
+    assert len({(pace.time_at(99), pace.dilation) for pace in paces}) == 1
+    assert pacer.advance(20 * PERIOD_S, Lateness(19_000, 950), 1e9).time_at(99) > paces[0].time_s
+
+
+@pytest.mark.parametrize(("is_local", "lease_s"), [(True, SHORT_LEASE_S), (False, LEASE_S)])
+def test_a_stall_of_the_whole_machine_takes_little_emulated_time_unless_the_pace_has_to_travel(is_local, lease_s):
+    assert Pacer("auto", 0.02, 0, is_local).advance(0, Lateness(), 1e9).time_at(5) == lease_s
 
 
 def test_a_fixed_factor_stays_whatever_the_nodes_do():
@@ -51,7 +69,7 @@ def test_a_fixed_factor_stays_whatever_the_nodes_do():
 
 def test_messages_that_slip_slow_the_clock_though_the_lag_is_small():
     pacer = Pacer("auto", link_delay_s=0.001, wall_s=0)
-    assert pacer.advance(PERIOD_S, Lateness(1000, 1.0, 1000, 0.01), 1e9).dilation == 1
+    assert pacer.advance(PERIOD_S, Lateness(1000, 1.0, 1000, 0.005), 1e9).dilation == 1
     assert pacer.advance(2 * PERIOD_S, Lateness(2000, 2.0, 2000, 0.5), 1e9).dilation > 1
 
 
