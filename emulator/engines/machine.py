@@ -19,7 +19,7 @@ from emulator.errors import BadInput
 PROCESS_MIB = 4.8
 CONNECTION_MIB = 0.075
 """Both ends."""
-MIN_CONNECTIONS_MEASURED = 36
+MIN_CONNECTIONS_MEASURED = 28
 """A smaller pool has more that are closing, and is not known to save anything."""
 MAX_CONNECTIONS_USED = 60
 """On average, by a node with few labels. `LABEL_MIB` allows for the rest."""
