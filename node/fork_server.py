@@ -200,12 +200,19 @@ def _take_turns() -> None:
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
+def _be_first_to_die() -> None:
+    """Out of memory, the kernel kills the largest process. Each node is small, so that would be one of the user's."""
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
+
+
 def main() -> None:
     """The arguments are the descriptors of the channel and of the clock. The process must lead a group of its own."""
     parent = tempfile.gettempdir()
     fits = len(os.fsencode(parent)) + len("/skipyard-12345678") <= LONGEST_FOLDER_BYTES
     folder = tempfile.mkdtemp(prefix="skipyard-", dir=parent if fits else "/tmp")
     _take_turns()
+    _be_first_to_die()
     channel, *clock = map(int, sys.argv[1:])
     fork_server = ForkServer(socket.socket(fileno=channel), folder, SharedClock(*clock))
     try:

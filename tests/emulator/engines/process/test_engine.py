@@ -3,6 +3,7 @@
 import threading
 import time
 from contextlib import closing
+from pathlib import Path
 from statistics import median
 
 import psutil
@@ -131,3 +132,8 @@ def test_a_network_begins_at_a_factor_that_grows_with_its_founders(monkeypatch):
         assert engine.dilation == 1
         engine.send(0, Join(None))
         assert engine.dilation == pytest.approx(3 * HOP_WALL_S / 0.0001)
+
+
+def test_the_kernel_would_kill_a_node_before_any_of_the_users_programs():
+    with network_of("ssa", 2, engine="process") as network:
+        assert Path(f"/proc/{network.members[1].pid}/oom_score_adj").read_text() == "1000\n"
