@@ -72,6 +72,14 @@ def test_links_and_remembered_checksums_follow_every_change(graph, rng):
         assert [table.link_digest(other.node) for other in others] == [
             fresh.link_digest(other.node) for other in others
         ]
+        assert table.top_level == len(table.rows[0]) // 2 - 1
+        for digits in range(-1, 6):
+            prefix = alphabet.digits(descriptor.vector)[: max(0, digits)]
+            assert table.peers_sharing(descriptor, digits) == {
+                peer
+                for peer, other in table.descriptors.items()
+                if alphabet.digits(other.vector)[: len(prefix)] == prefix and other != descriptor
+            }
 
 
 @given(graphs())
