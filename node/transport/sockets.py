@@ -38,7 +38,7 @@ LONGEST_WAIT_S = 3600.0
 _DONTWAIT, _MORE_TO_COME = int(zmq.DONTWAIT), int(zmq.DONTWAIT | zmq.SNDMORE)
 _POLLIN = int(zmq.POLLIN)
 _ZERO_COPY_RECV = 10
-"""A draft option, which a build may lack. While it is on, every read from a connection allocates a new 18 KiB."""
+"""A draft option, which a build may lack. Turning it off saves a quarter of a MiB a node."""
 
 Decode = Callable[[bytes], Envelope]
 OnMessage = Callable[[Envelope, bytes], None]
@@ -153,7 +153,7 @@ class Sockets:
     def close(self) -> None:
         """Returns within `LINGER_MS`, sent or not."""
         for socket, _ in self._by_descriptor.values():
-            socket.close(LINGER_MS)
+            socket.close()
         self._context.term()
 
     def _send_failed(self, to: int, frame: bytes, error: zmq.ZMQError) -> None:
@@ -196,6 +196,7 @@ class Sockets:
 
     def _new(self, kind: int) -> Socket:
         socket = Socket(self._context, kind)
+        socket.set(zmq.LINGER, LINGER_MS)
         socket.set(zmq.SNDHWM, HIGH_WATER_MARK)
         descriptor: int = socket.get(zmq.FD)  # type: ignore[assignment]
         self._by_descriptor[descriptor] = socket, _POLLIN
@@ -208,4 +209,4 @@ class Sockets:
         self.epoll.unregister(descriptor)
         del self._by_descriptor[descriptor], self._closing[dealer]
         self._used.pop(dealer, None)
-        dealer.close(LINGER_MS)
+        dealer.close()

@@ -64,7 +64,7 @@ class SkipGraphNode(Protocol):
 
     @classmethod
     def descriptor_of(cls, profile: Profile) -> NodeDescriptor:
-        labels = profile.labels if cls.keyed_by_suffixes else ()
+        labels = tuple(profile.labels) if cls.keyed_by_suffixes else ()
         return _descriptor(profile.node, profile.vector, profile.number, labels)
 
     @classmethod

@@ -54,7 +54,7 @@ class RingChecker:
         self._rounds_owed = CHECKS_PER_LINK
 
     def _wraps(self) -> list[Wrap]:
-        """Each own key but the last has another to its right, in every ring."""
+        """Only the last own key can have any: every other has an own key to its right, in every ring."""
         key, rights = self._stabiliser.table.keys[-1], self._stabiliser.table.rows[-1][RIGHT::2]
         return [(key, level, link) for level, (below, link) in enumerate(pairwise(rights), 1) if below != link < key]
 

@@ -175,6 +175,7 @@ class Table:
         for key in descriptor.keys:
             after = bisect_left(keys, key) % count
             first, last = rows[after - 1][right], rows[after][left]
+            # The second case is the gap that goes round the end.
             if first < key < last or (not after and last < first and not last <= key <= first):
                 continue  # As most are, it is out of sight between the links of two own keys.
             if key == first or _is_between(keys[after - 1], key, first):
