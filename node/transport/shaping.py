@@ -57,8 +57,5 @@ class Shaper:
             return [delay_s]
         if rng.random() < model.loss:
             return []
-        is_repeated, jitter_s = rng.random() < model.duplicates, model.jitter_s
-        delays_s = [max(0.0, delay_s + rng.uniform(-jitter_s, jitter_s))]
-        if is_repeated:
-            delays_s.append(max(0.0, delay_s + rng.uniform(-jitter_s, jitter_s)))
-        return delays_s
+        copies = 1 + (rng.random() < model.duplicates)
+        return [max(0.0, delay_s + rng.uniform(-model.jitter_s, model.jitter_s)) for _ in range(copies)]

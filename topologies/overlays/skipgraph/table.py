@@ -14,7 +14,7 @@ from typing import Any
 from zlib import crc32
 
 from topologies.overlays.skipgraph.keys import Key, NodeDescriptor, owner
-from topologies.overlays.skipgraph.vectors import BITS, Alphabet
+from topologies.overlays.skipgraph.vectors import Alphabet
 
 Row = list[Key]
 """The links of one virtual node: left at level 0, right at level 0, left at level 1, and so on."""
@@ -56,7 +56,7 @@ class Table:
         return twin
 
     def shared(self, descriptor: NodeDescriptor) -> int:
-        return (BITS - (self.me.vector ^ descriptor.vector).bit_length()) // self.alphabet.digit_bits
+        return self.alphabet.shared(self.me.vector, descriptor.vector)
 
     def gives_link(self, descriptor: NodeDescriptor) -> bool:
         level = self.shared(descriptor)

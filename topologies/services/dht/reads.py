@@ -52,21 +52,18 @@ class Reads:
         self._answer = answer
 
     def carry(self, kind: type[Read]) -> None:
-        self._overlay.carry(kind, self._on_arrival, on_the_way=self._pass)
+        self._overlay.carry(kind, self._on_arrival, on_the_way=lambda read: self._pass(read, self._overlay.step))
 
     def start(self, read: Read) -> None:
-        self._pass(read, starts_here=True)
+        self._pass(read, self._overlay.route)
 
-    def _pass(self, read: Read, starts_here: bool = False) -> None:
-        if self.absences:
-            if self._stands_in(read.key):
-                self._serve(read, is_whole=True)
-                return
-            read = replace(read, absent=self.absences.closest_to(read.target, read.absent))
-        if starts_here:
-            self._overlay.route(read)
+    def _pass(self, read: Read, onward: Callable[[Read], None]) -> None:
+        if not self.absences:
+            onward(read)
+        elif self._stands_in(read.key):
+            self._serve(read, is_whole=True)
         else:
-            self._overlay.step(read)
+            onward(replace(read, absent=self.absences.closest_to(read.target, read.absent)))
 
     def _stands_in(self, key: str) -> bool:
         return bool(self._replicas.copies_of(key, self.absences))
